@@ -1,0 +1,1 @@
+"""Equilibria, phase portraits, convergence, sweeps and Brownian paths."""

@@ -1,0 +1,1 @@
+"""From text to model: expressions, reactions, SDEs and maps."""

@@ -1,0 +1,102 @@
+"""The value of a parsed expression, on NumPy arrays or on the engine's lanes.
+
+One walk serves both, so every method and the exact solvers read a rate in the same way.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import add, and_, eq, ge, gt, le, lt, mul, ne, or_
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+_COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
+_FUNCTIONS = {
+    sp.exp: "exp",
+    sp.log: "log",
+    sp.sin: "sin",
+    sp.cos: "cos",
+    sp.Abs: "abs",
+    sp.floor: "floor",
+    sp.ceiling: "ceil",
+    sp.tan: "tan",
+    sp.tanh: "tanh",
+}
+
+
+def evaluate(expression: sp.Basic, values: Mapping[str, Any]) -> Any:
+    """Evaluate with NumPy in floats. `values` has a number or an array for each name.
+
+    Nothing raises or warns: a root of a negative number is NaN. A constant comes back
+    as a scalar, so broadcast where the shape matters.
+    """
+    floats = {s.name: np.asarray(values[s.name], dtype=float) for s in expression.free_symbols}
+    with np.errstate(all="ignore"):
+        return walk(expression, floats, np)
+
+
+def walk(node: sp.Basic, values: Mapping[str, Any], xp: Any) -> Any:
+    """Evaluate with the functions of `xp`, which is NumPy or something like it."""
+
+    def go(child: sp.Basic) -> Any:
+        return walk(child, values, xp)
+
+    if node.is_Symbol:
+        return values[node.name]
+    if node.is_Number or node.is_NumberSymbol:
+        return xp.float64(float(node))
+    if node in (sp.true, sp.false):
+        return xp.bool_(bool(node))
+    if node in (sp.I, sp.zoo):
+        return xp.float64(np.nan)
+    if node.is_Add:
+        return reduce(add, map(go, node.args))
+    if node.is_Mul or (node.is_Pow and node.exp.is_negative):
+        factors = sp.Mul.make_args(node)
+        below = [f for f in factors if f.is_Pow and f.exp.is_negative]
+        top = reduce(mul, [go(f) for f in factors if f not in below] or [xp.float64(1)])
+        if not below:
+            return top
+        bottom = reduce(mul, [_power(go(f.base), -f.exp, go, xp) for f in below])
+        # 0/0 is 0, so that a rate such as S*I/(S + I) is still zero when everybody is gone.
+        return xp.where(top == 0, top, top / bottom)
+    if node.is_Pow:
+        return _power(go(node.base), node.exp, go, xp)
+    if node.is_Relational:
+        return _COMPARISONS[node.rel_op](go(node.lhs), go(node.rhs))
+    if node.func in _FUNCTIONS:
+        return getattr(xp, _FUNCTIONS[node.func])(go(node.args[0]))
+    folds = {sp.And: and_, sp.Or: or_, sp.Min: xp.minimum, sp.Max: xp.maximum}
+    if node.func in folds:
+        return reduce(folds[node.func], map(go, node.args))
+    if node.func is sp.Not:
+        return ~go(node.args[0])
+    if node.func is sp.ITE:
+        return xp.where(*map(go, node.args))
+    if node.func is sp.Piecewise:
+        result = xp.float64(np.nan)
+        for value, condition in reversed(node.args):
+            result = xp.where(go(condition), go(value), result)
+        return result
+    # The rest arise as derivatives of abs, min, max and floor.
+    if node.func is sp.sign:
+        x = go(node.args[0])
+        return xp.where(x > 0, 1.0, xp.where(x < 0, -1.0, 0.0))
+    if node.func is sp.Heaviside:
+        x = go(node.args[0])
+        return xp.where(x > 0, 1.0, xp.where(x < 0, 0.0, 0.5))
+    if node.func in (sp.DiracDelta, sp.Subs, sp.Derivative, sp.im):
+        return xp.float64(0)
+    if node.func is sp.re:
+        return go(node.args[0])
+    raise NotImplementedError(f"no rule to evaluate {node.func}")
+
+
+def _power(base: Any, exponent: sp.Expr, go: Any, xp: Any) -> Any:
+    """Small whole and half powers avoid libm's pow, which is slow and differs by machine."""
+    halves = 2 * float(exponent) if exponent.is_Number else 0.0
+    if not (halves.is_integer() and 0 < halves <= 32):
+        return xp.power(base, go(exponent))
+    count, half = divmod(int(halves), 2)
+    return reduce(mul, [base] * count + ([xp.sqrt(base)] if half else []))

@@ -1,0 +1,1 @@
+"""What a run returns: paths, exit times and estimates."""

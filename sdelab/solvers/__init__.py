@@ -1,0 +1,1 @@
+"""The methods, the compiled engine that runs them, and the three verbs."""
