@@ -1,0 +1,118 @@
+"""Run an assignment's test cells, visible and hidden, on other solutions and other seeds.
+
+An answer cell `q1` is tested by the cells named `q1_test...`. Everything runs in this process.
+"""
+
+import io
+import itertools
+import random
+import re
+import textwrap
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from unittest import mock
+
+import nbformat
+import numpy as np
+
+FOLDER = Path(__file__).parents[2] / "notebooks" / "homework"
+SOLUTION = re.compile(r"### BEGIN SOLUTION.*?### END SOLUTION", re.DOTALL)
+
+
+class Assignment:
+    def __init__(self, name):
+        self.cells = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4).cells
+        self.given, self.answers, self.tests = [], {}, {}
+        for cell in self.cells:
+            meta = cell.metadata.get("nbgrader", {})
+            if cell.cell_type != "code" or (meta.get("grade") and meta.get("solution")):
+                continue  # prose, or marked by hand
+            if meta.get("solution"):
+                self.answers[meta["grade_id"]] = cell.source
+            elif meta.get("grade"):
+                self.tests[meta["grade_id"]] = cell.source
+            elif meta.get("locked"):
+                self.given.append(cell.source)
+
+    @property
+    def points(self):
+        """The maximum mark, which leaves out extra credit."""
+        return sum(
+            cell.metadata.get("nbgrader", {}).get("points", 0)
+            for cell in self.cells
+            if "extra-credit" not in cell.metadata.get("tags", [])
+        )
+
+    def edited(self, question, old, new):
+        """The model answer with one piece of text replaced: a quick way to make a mistake."""
+        assert old in self.answers[question], f"{old!r} is not in the answer to {question}"
+        return self.answers[question].replace(old, new)
+
+    def hints(self, question, solution=None, seed=0):
+        """What each of a question's test cells says to a solution: a hint, or None for a pass.
+
+        Only the locked cells and this one answer are run, so a question that leans on another
+        answer, or a test cell that leans on another, fails here.
+        """
+        solution = self.answers[question] if solution is None else textwrap.dedent(solution)
+        tests = [text for name, text in self.tests.items() if name.startswith(f"{question}_test")]
+        assert tests, f"{question} has no test cell"
+        names = {"__name__": "__main__"}
+        with _reseeded(seed), redirect_stdout(io.StringIO()):
+            for source in [*self.given, solution]:
+                exec(source, names)
+            return [_hint(test, names) for test in tests]
+
+    def accepts(self, question, solution=None, seeds=3):
+        """Assert that a solution (by default the model answer) earns full marks on every seed."""
+        for seed in range(seeds):
+            hints = self.hints(question, solution, seed)
+            assert not any(hints), f"{question}, seed {seed}: {hints}"
+
+    def rejects(self, question, solution, hint, seeds=3):
+        """Assert that on every seed a test cell fails with a hint that matches this pattern."""
+        for seed in range(seeds):
+            hints = self.hints(question, solution, seed)
+            assert any(h and re.search(hint, h) for h in hints), f"{question}, seed {seed}: {hints}"
+
+    def rejects_blanks(self):
+        """Assert that the released notebook, left blank, is told so by every test cell."""
+        seen = 0
+        for question, answer in self.answers.items():
+            hints = self.hints(question, SOLUTION.sub("...", answer))
+            assert set(hints) == {"Not attempted yet."}, f"{question}: {hints}"
+            seen += len(hints)
+        assert seen == len(self.tests), "a test cell is not named after an answer cell"
+
+
+def _hint(test, names):
+    before = dict(names)
+    try:
+        exec(test, names)
+    except AssertionError as failure:
+        return str(failure) or "failed with no hint"
+    finally:
+        names.clear()
+        names.update(before)
+    return None
+
+
+@contextmanager
+def _reseeded(run):
+    """Make every generator, seeded or not, repeatable and different for each `run`."""
+    make, unseeded = np.random.default_rng, itertools.count()
+
+    def default_rng(seed=None):
+        if seed is None:
+            return make([run, 1, next(unseeded)])
+        return make([run, 0, seed]) if isinstance(seed, int) else make(seed)
+
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(run)
+    np.random.seed(run)  # noqa: NPY002
+    try:
+        with mock.patch("numpy.random.default_rng", default_rng):
+            yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
