@@ -1,0 +1,103 @@
+"""The marks that results are drawn with. Everything here takes plain arrays."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sdelab.plotting.style import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = 2000  # more than a figure has pixels across
+
+Look = dict[str, Any]  # Matplotlib's keywords for a line, always with a colour and a label
+
+
+def look(name: str, colour: str, style: Look, among: int) -> Look:
+    """How to draw `name`, one of `among` curves: its own colour and name, or the user's choice."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    chosen = {"color": colour, "label": plain(name)} | normalize_kwargs(style, Line2D)
+    if among > 1 and style.get("label"):
+        chosen["label"] = f"{plain(name)}, {style['label']}"
+    return chosen
+
+
+def thin(t: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut a long path down to the first, lowest, highest and last value in each slice of time.
+
+    The picture is the same, where keeping every n-th point would lose the peaks.
+    """
+    if t.size <= 4 * _COLUMNS:
+        return t, x
+    first = np.unique(t.searchsorted(np.linspace(t[0], t[-1], _COLUMNS, endpoint=False)))
+    last = np.append(first[1:], t.size) - 1
+    values = x[first], np.fmin.reduceat(x, first), np.fmax.reduceat(x, first), x[last]
+    return t[np.column_stack([first, first, last, last])].ravel(), np.column_stack(values).ravel()
+
+
+def draw_paths(ax: Axes, t: np.ndarray, rows: np.ndarray, jumps: bool, look: Look) -> None:
+    """Draw each row against time, under one legend entry. A jump path holds until its next jump."""
+    line: Look = {"drawstyle": "steps-post" if jumps else "default"}
+    line |= {"linewidth": 1.0, "alpha": 0.7} if len(rows) > 1 else {"linewidth": 1.3}
+    line |= {"marker": "o"} if t.size == 1 else {}
+    for i, row in enumerate(rows):
+        ax.plot(*thin(t, row), **line | look | ({"label": None} if i else {}))
+
+
+def draw_spread(
+    ax: Axes,
+    t: np.ndarray,
+    rows: np.ndarray,
+    jumps: bool,
+    mean: np.ndarray,
+    band: np.ndarray,
+    look: Look,
+) -> None:
+    """Draw the mean of many paths over a band that holds 90% of them, and a few of the paths."""
+    ax.fill_between(t, *band, color=look["color"], alpha=0.16, linewidth=0)
+    faint = {"color": look["color"], "linewidth": 0.7, "alpha": 0.5}
+    draw_paths(ax, t, rows, jumps, faint)
+    label = look["label"] and f"{look['label']}: mean, and 90% of paths"
+    draw_paths(ax, t, mean[None], False, {"linewidth": 2.2} | look | {"label": label})
+
+
+def draw_share(
+    ax: Axes, t: np.ndarray, share: np.ndarray, band: tuple[np.ndarray, ...] | None, look: Look
+) -> None:
+    """Draw a share against time, inside its confidence band if it has one."""
+    if band is not None:
+        ax.fill_between(t, *band, color=look["color"], alpha=0.25, linewidth=0)
+    ax.plot(t, share, **{"linewidth": 1.8} | look)
+
+
+def draw_density(ax: Axes, edges: np.ndarray, density: np.ndarray, look: Look) -> None:
+    """Draw a histogram that others can show through."""
+    ax.stairs(density, edges, fill=True, color=look["color"], alpha=0.2)
+    ax.plot(np.repeat(edges, 2), np.pad(np.repeat(density, 2), 1), **look)
+
+
+def draw_exact(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, **style: Any) -> None:
+    """Draw an exact answer as a black dashed line, above whatever was simulated."""
+    line = {"linestyle": "--", "linewidth": 1.3, "zorder": 3}
+    ax.plot(x, y, **line | look(label or "", "black", style, 1))
+
+
+def bin_edges(some: np.ndarray, last: float, bins: int) -> np.ndarray:
+    """Edges of about `bins` bins that cover times up to `last`, given `some` of those times.
+
+    Times from a fixed-step method lie on multiples of the step. Every bin must then hold the
+    same number of multiples, or the histogram grows teeth that are not in the process.
+    """
+    gaps = np.diff(np.unique(some[some < last]), prepend=0)
+    step = gaps[gaps > 1e-9 * last].min(initial=last)
+    multiples = some[some < last] / step
+    if step == last or np.abs(multiples - multiples.round()).max() > 1e-4:
+        return np.linspace(0, last, bins + 1)
+    width = step * max(round(last / bins / step), 1)
+    start = step / 2 if some.min() > 0 else -step / 2
+    return start + width * np.arange(np.ceil((last - start) / width) + 1)

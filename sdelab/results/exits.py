@@ -1,0 +1,210 @@
+"""When each path first met a condition, and which it met."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sdelab.guards import choose, whole
+from sdelab.plotting import figures
+from sdelab.plotting.style import axes, colour, finish
+from sdelab.results.display import Report, Reported, counted, failure_notes, origin
+from sdelab.results.estimate import Estimate, chunks, mean_estimate, share_estimate, wilson
+from sdelab.results.paths import ByName
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+class ExitTimes(Reported):
+    """What `exit_times` returns: how each path ended, and estimates over the paths.
+
+    Attributes
+    ----------
+    times : ndarray
+        Each path's exit time; inf if it did not exit by `t_max`.
+    state : mapping
+        ``state["X"]`` is where each path ended.
+    unfinished, tied : Estimate
+        The shares of paths that met no condition, and that met two or more at once.
+    failed : int
+        Paths that stopped being finite. They are in no estimate.
+    seed : int
+        Pass it to `exit_times` to repeat the run.
+
+    Examples
+    --------
+    >>> import sdelab as sl
+    >>> decay = sl.Reactions("X -> 0 ; X", initial={"X": 1})
+    >>> exits = sl.exit_times(decay, until="X < 1", t_max=1, paths=100_000, seed=1)
+    >>> round(exits.unfinished.value, 1), round(exits.mean_time().value, 1)
+    (0.4, 0.4)
+    """
+
+    def __init__(
+        self,
+        times: np.ndarray,
+        met: np.ndarray,
+        state: np.ndarray,
+        failed: np.ndarray,
+        conditions: Sequence[str],
+        variables: Sequence[str],
+        t_max: float,
+        seed: int | None,
+        method: str,
+        random: bool = True,
+    ) -> None:
+        self.times, self.state = times, ByName(variables, state)
+        self.conditions, self.variables = tuple(conditions), tuple(variables)
+        self.t_max, self.seed, self.method = t_max, seed, method
+        self.failed = int(np.count_nonzero(failed))
+        self._met = met & ~failed if self.failed else met
+        self._count, self._random = times.size - self.failed, random
+
+    def probability(self, condition: str | None = None) -> Estimate:
+        """The share of paths that exited by this condition, or by any, within `t_max`."""
+        return self._share(np.count_nonzero(self._exited(condition)))
+
+    def mean_time(self, condition: str | None = None) -> Estimate:
+        """The mean exit time of the paths that exited by this condition, or by any."""
+        found = mean_estimate(self.times, self._exited(condition))
+        if not found.count:
+            return replace(found, _note=f"no such exit by t = {self.t_max:g}")
+        if not self._random:
+            return Estimate(found.value, 0.0)
+        left = [f"{counted(self.failed, 'failed path')}"] if self.failed else []
+        if waiting := self._waiting():
+            left.append(f"the {self._percent(waiting)} of paths unfinished at t = {self.t_max:g}")
+        return replace(found, _note="without " + " and ".join(left)) if left else found
+
+    @property
+    def unfinished(self) -> Estimate:
+        """The share of paths that had met no condition by `t_max`."""
+        return self._share(self._waiting())
+
+    @property
+    def tied(self) -> Estimate:
+        """The share of paths that met two or more conditions at once."""
+        return self._share(np.count_nonzero(self._ties()))
+
+    def summary(self) -> DataFrame:
+        """A table of shares and mean times: each condition, any exit, tied and unfinished."""
+        import pandas as pd
+
+        rows = self._outcomes()
+        return pd.DataFrame(
+            [(p.value, p.stderr, time.value, time.stderr) for _, p, time in rows],
+            index=pd.Index([name for name, _, _ in rows], name="outcome"),
+            columns=["probability", "probability_stderr", "mean_time", "mean_time_stderr"],
+        )
+
+    def plot(
+        self,
+        *conditions: str,
+        ax: Axes | None = None,
+        kind: str = "cumulative",
+        bins: int = 40,
+        **style: Any,
+    ) -> Axes:
+        """Draw the exit times of the named conditions, or of all, and return the axes.
+
+        "cumulative" draws the share of paths that have exited by each time, with its 95%
+        interval. "histogram" draws a density in about `bins` bins, whose area is the condition's
+        probability. Other keywords, such as `color` and `label`, go to Matplotlib.
+        """
+        choose(kind, ("cumulative", "histogram"), "kind")
+        names = [self._name(condition) for condition in conditions or self.conditions]
+        bins, ax, n = whole(bins, "bins"), axes(ax), max(self._count, 1)
+        exited = self._exited(None)
+        last = float(self.times.max(where=exited, initial=0)) or self.t_max or 1.0
+        if kind == "cumulative":
+            edges = np.linspace(0, max(last, min(1.05 * last, self.t_max)), 501)
+        else:
+            edges = figures.bin_edges(next(chunks(self.times, exited))[:2000], last, bins)
+        for name in names:
+            look = figures.look(name, self._colour(name), style, len(names))
+            parts = chunks(self.times, self._exited(name))
+            by = sum(np.sort(part).searchsorted(edges, side="right") for part in parts) / n
+            if kind == "cumulative":
+                band = wilson(by, n, 1.96) if self._random else None
+                figures.draw_share(ax, edges, np.asarray(by), band, look)
+            else:
+                shares = np.diff(np.asarray(by)[1:], prepend=0)  # exits at 0 join the first bin
+                figures.draw_density(ax, edges, shares / np.diff(edges), look)
+        if kind == "cumulative":
+            return finish(ax, "time", "share of paths that have exited")
+        return finish(ax, "exit time", "probability density")
+
+    def _name(self, condition: str) -> str:
+        from sdelab.equations.conditions import find_condition
+
+        return find_condition(condition, self.conditions)
+
+    def _exited(self, condition: str | None) -> np.ndarray:
+        if condition is None:
+            return self._met.any(axis=0)
+        return self._met[self.conditions.index(self._name(condition))]
+
+    def _waiting(self) -> int:
+        return self._count - int(np.count_nonzero(self._exited(None)))
+
+    def _ties(self) -> np.ndarray:
+        once, twice = np.zeros((2, self.times.size), dtype=bool)
+        for row in self._met:
+            twice |= once & row
+            once |= row
+        return twice
+
+    def _share(self, hits: int | np.integer) -> Estimate:
+        found = share_estimate(int(hits), self._count)
+        return found if self._random or not self._count else Estimate(found.value, 0.0)
+
+    def _percent(self, hits: int) -> str:
+        # Enough digits that a few paths in a million are neither 0% nor 100%.
+        rarer = max(min(hits, self._count - hits), 1)
+        return f"{hits / self._count:.{max(len(str(self._count // rarer)) - 2, 1)}%}"
+
+    def _colour(self, name: str) -> str:
+        """A species' own colour if each condition is about a different one, or else a spare."""
+        about = [set(re.findall(r"\w+", text)) & set(self.variables) for text in self.conditions]
+        at = self.conditions.index(name)
+        if all(len(found) == 1 for found in about) and len(set().union(*about)) == len(about):
+            return colour(self.variables.index(about[at].pop()))
+        return colour(3 + at)
+
+    def _outcomes(self) -> list[tuple[str, Estimate, Estimate]]:
+        rows = [(name, self.probability(name), self.mean_time(name)) for name in self.conditions]
+        tie_time = mean_estimate(self.times, self._ties())
+        if tie_time.count and not self._random:
+            tie_time = Estimate(tie_time.value, 0.0)
+        return [
+            *rows,
+            ("any exit", self.probability(), self.mean_time()),
+            ("tied", self.tied, tie_time),
+            ("unfinished", self.unfinished, Estimate(np.nan, np.nan)),
+        ]
+
+    def _report(self) -> Report:
+        title = (
+            f"Exit times of {counted(self.times.size, 'path')}, up to t = {self.t_max:g} "
+            + origin(self.method, self.seed if self._random else None)
+        )
+        *outcomes, overall, tied, unfinished = self._outcomes()
+        outcomes += [overall] * (len(outcomes) > 1)
+        outcomes += [row for row in (tied, unfinished) if row[1].value > 0]
+        rows = [("outcome", "share of paths", "mean time")]
+        rows += [(name, str(p), "" if np.isnan(t.value) else str(t)) for name, p, t in outcomes]
+        notes = ["A tied path counts for each condition that it met."] * (tied[1].value > 0)
+        if (waiting := self._waiting()) == self._count > 0:
+            notes.append(f"No path exited by t = {self.t_max:g}. Raise t_max to wait for longer.")
+        elif waiting:
+            notes.append(
+                f"{self._percent(waiting)} of paths ({waiting:,}) did not exit by t = "
+                f"{self.t_max:g}. The mean times are over the rest; raise t_max to wait for longer."
+            )
+        return title, rows, notes + failure_notes(self.failed, self.times.size)
