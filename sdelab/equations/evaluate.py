@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from sdelab.guards import SdelabError
+
 _COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
 _FUNCTIONS = {
     sp.exp: "exp",
@@ -36,11 +38,14 @@ def evaluate(expression: sp.Basic, values: Mapping[str, Any]) -> Any:
         return walk(expression, floats, np)
 
 
-def walk(node: sp.Basic, values: Mapping[str, Any], xp: Any) -> Any:
-    """Evaluate with the functions of `xp`, which is NumPy or something like it."""
+def walk(node: sp.Basic, values: Mapping[str, Any], xp: Any, snap: bool = False) -> Any:
+    """Evaluate with the functions of `xp`, which is NumPy or something like it.
+
+    With `snap`, a difference that is zero but for rounding is exactly zero.
+    """
 
     def go(child: sp.Basic) -> Any:
-        return walk(child, values, xp)
+        return walk(child, values, xp, snap)
 
     if node.is_Symbol:
         return values[node.name]
@@ -51,16 +56,13 @@ def walk(node: sp.Basic, values: Mapping[str, Any], xp: Any) -> Any:
     if node in (sp.I, sp.zoo):
         return xp.float64(np.nan)
     if node.is_Add:
-        return reduce(add, map(go, node.args))
+        terms = [go(term) for term in node.args]
+        total = reduce(add, terms)
+        if snap and any(term.as_coeff_Mul()[0] < 0 for term in node.args):
+            total = xp.where(xp.abs(total) < 1e-15 * reduce(add, map(xp.abs, terms)), 0.0, total)
+        return total
     if node.is_Mul or (node.is_Pow and node.exp.is_negative):
-        factors = sp.Mul.make_args(node)
-        below = [f for f in factors if f.is_Pow and f.exp.is_negative]
-        top = reduce(mul, [go(f) for f in factors if f not in below] or [xp.float64(1)])
-        if not below:
-            return top
-        bottom = reduce(mul, [_power(go(f.base), -f.exp, go, xp) for f in below])
-        # 0/0 is 0, so that a rate such as S*I/(S + I) is still zero when everybody is gone.
-        return xp.where(top == 0, top, top / bottom)
+        return _quotient(sp.Mul.make_args(node), go, xp)
     if node.is_Pow:
         return _power(go(node.base), node.exp, go, xp)
     if node.is_Relational:
@@ -90,7 +92,23 @@ def walk(node: sp.Basic, values: Mapping[str, Any], xp: Any) -> Any:
         return xp.float64(0)
     if node.func is sp.re:
         return go(node.args[0])
-    raise NotImplementedError(f"no rule to evaluate {node.func}")
+    raise SdelabError(f"sdelab cannot evaluate {node}. Write that term in a simpler form.")
+
+
+def _quotient(factors: tuple[sp.Expr, ...], go: Any, xp: Any) -> Any:
+    above, below = [], []
+    for factor in factors:
+        if factor.is_Pow and factor.exp.is_negative:
+            below.append(_power(go(factor.base), -factor.exp, go, xp))
+        elif factor.is_Rational and factor.q > 1 and max(abs(factor.p), factor.q) < 2**53:
+            # 49 * (1/49) is not 1, but 49/49 is.
+            above.append(xp.float64(factor.p))
+            below.append(xp.float64(factor.q))
+        else:
+            above.append(go(factor))
+    top = reduce(mul, above or [xp.float64(1)])
+    # 0/0 is 0, so that a rate such as S*I/(S + I) is still zero when everybody is gone.
+    return xp.where(top == 0, top, top / reduce(mul, below)) if below else top
 
 
 def _power(base: Any, exponent: sp.Expr, go: Any, xp: Any) -> Any:
