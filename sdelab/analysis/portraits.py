@@ -1,0 +1,188 @@
+"""Phase portraits of a model's noise-free equations."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import sympy as sp
+from matplotlib.axes import Axes
+
+from sdelab.analysis.flow import Flow
+from sdelab.analysis.steady_states import Equilibrium, equilibria
+from sdelab.equations.reactions import Reactions
+from sdelab.equations.sde import SDE
+from sdelab.guards import SdelabError, SdelabWarning, choose, positive, real
+from sdelab.plotting.style import axes, colour, finish, plain
+from sdelab.solvers.verbs import simulate
+
+_FILL = {"stable": "black", "unstable": "white", "undecided": "0.65"}
+
+
+def phase_portrait(
+    model: Reactions | SDE,
+    *,
+    starts: Sequence[Any] | None = None,
+    t_end: float | None = None,
+    limits: Mapping[str, tuple[float, float]] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the noise-free trajectories of a model among its equilibria.
+
+    One variable gives its rate of change above a phase line. Two give the phase plane with
+    arrows and each variable's nullcline in its own colour. Three give a 3-D plot. A stable
+    equilibrium is a filled dot, an unstable one is open, and an undecided one is grey.
+
+    Parameters
+    ----------
+    starts : list, optional
+        Where trajectories begin: tuples in the order of the variables, or dicts.
+        By default the model's own start; ``[]`` draws none.
+    t_end : float, optional
+        How long to follow them. By default it is judged from the eigenvalues.
+    limits : dict, optional
+        ``(low, high)`` for any variable. By default the picture holds the trajectories
+        and the feasible equilibria.
+    ax : Axes, optional
+        For three variables, make it with ``projection="3d"``.
+
+    Examples
+    --------
+    >>> import sdelab as sl
+    >>> ax = sl.phase_portrait(sl.models.shrimp(), starts=[(0.3, 0.7), (0.4, 0.6)])
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('x', 'y')
+    """
+    flow = Flow(model, "phase_portrait")
+    n = len(flow.names)
+    if n > 3:
+        raise SdelabError(
+            f"A phase portrait shows up to three variables, and this model has {n}. "
+            "Run it with sl.simulate and plot one variable against another."
+        )
+    if ax is not None and (axes(ax).name == "3d") != (n == 3):
+        kind = 'plt.figure().add_subplot(projection="3d")' if n == 3 else "plt.subplots()"
+        raise SdelabError(f"For this model's number of variables, make ax with {kind}.")
+    chosen, begun = _read_limits(limits, flow.names), _read_starts(model, starts)
+    points = equilibria(model)
+    t_end = _settling_time(flow, points) if t_end is None else positive(t_end, "t_end")
+    curves = [_trajectory(each, t_end) for each in begun if n > 1]
+    marks = [list(e.state.values()) for e in points if e.feasible or (flow.start < 0).any()]
+    marks += [list(each.initial.values()) for each in [model, *begun]]
+    box = _frame(np.array(marks, dtype=float), curves)
+    box = np.array([chosen.get(name, edges) for name, edges in zip(flow.names, box)])
+
+    ax = (
+        plt.figure(figsize=(6, 5)).add_subplot(projection="3d")
+        if ax is None and n == 3
+        else axes(ax)
+    )
+    if n == 1:
+        _draw_line(ax, flow, box[0])
+    elif n == 2:
+        _draw_plane(ax, flow, box)
+    for curve in curves:
+        ax.plot(*curve.T, color="0.25", lw=0.7 if n == 3 else 1.2, marker="s", ms=4, markevery=[0])
+    for stability, fill in _FILL.items():
+        at = np.array([list(e.state.values()) for e in points if e.stability == stability])
+        at = at.reshape(-1, n)
+        at = at[((box[:, 0] <= at) & (at <= box[:, 1])).all(axis=1)]
+        if len(at):
+            where = [at[:, 0], 0 * at[:, 0]] if n == 1 else at.T
+            ax.plot(*where, "o", color="black", mfc=fill, ms=8, zorder=5, label=stability)
+    ax.set(**{f"{axis}lim": edges for axis, edges in zip("xyz", box)})
+    if n == 3:
+        ax.set(zlabel=plain(flow.names[2]))
+        ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
+    return finish(ax, flow.names[0], flow.names[1] if n > 1 else f"d{flow.names[0]}/dt")
+
+
+def _read_starts(model: Reactions | SDE, starts: Any) -> list[Any]:
+    if starts is None:
+        return [model]
+    names, begun = model.variables, []
+    for start in starts if np.iterable(starts) else [None]:
+        if not isinstance(start, Mapping):
+            if start is None or np.size(start) != len(names) or isinstance(start, str):
+                raise SdelabError(
+                    f"starts must be a list of points, each with a value for {', '.join(names)}: "
+                    f"for example, starts=[{tuple(model.initial.values())}]."
+                )
+            start = dict(zip(names, np.ravel(start)))
+        values = {choose(name, names, "variable"): value for name, value in start.items()}
+        begun.append(model.deterministic().replace(values))
+    return begun
+
+
+def _read_limits(limits: Any, names: Sequence[str]) -> dict[str, list[float]]:
+    cure = f'limits must give a lower and a higher end by name, as in {{"{names[0]}": (0, 10)}}.'
+    if not isinstance(limits, Mapping | None):
+        raise SdelabError(cure)
+    chosen = {}
+    for name, pair in (limits or {}).items():
+        ends = [real(end, f"A limit of {name}") for end in pair] if np.iterable(pair) else []
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise SdelabError(cure)
+        chosen[choose(name, names, "variable")] = ends
+    return chosen
+
+
+def _settling_time(flow: Flow, points: Sequence[Equilibrium]) -> float:
+    """Long enough for the slowest change to finish, but no more than about 20 cycles."""
+    rates = np.concatenate([[], *(e.eigenvalues for e in points if e.feasible)])
+    rates = rates[np.abs(rates) > 0]
+    if not rates.size:
+        rates = np.array([np.abs(np.nan_to_num(flow.jacobian(flow.start))).max() or 1.0])
+    if np.any((rates.real == 0) & (rates.imag != 0)):  # Closed orbits: a few laps will do.
+        return float(25 / np.abs(rates.imag).max())
+    return float(20 / max(np.abs(rates.real).min(), np.abs(rates.imag).max() / 6))
+
+
+def _trajectory(model: Reactions | SDE, t_end: float) -> np.ndarray:
+    # Closer at first, where a fast approach would otherwise be drawn as a straight line.
+    times = t_end * np.linspace(0, 1, 3000) ** 1.5
+    # A trajectory that runs off to infinity just leaves the picture.
+    with warnings.catch_warnings(action="ignore", category=SdelabWarning):
+        run = simulate(model, t_end, method="ode", times=times, progress=False)
+    return np.column_stack([run[name][0] for name in model.variables])
+
+
+def _frame(marks: np.ndarray, curves: list[np.ndarray]) -> np.ndarray:
+    """Limits that hold zero, the marks, and the trajectories until they run away."""
+    reach = np.abs(marks).max(axis=0)
+    reach = 10 * np.where(reach > 0, reach, reach.max() or 1)
+    seen = np.vstack([0 * marks[:1], marks, *(c[(np.abs(c) <= reach).all(axis=1)] for c in curves)])
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    span = np.where(high > low, high - low, reach / 2)
+    return np.column_stack(
+        [low - np.where(low < -0.01 * span, 0.15, 0.04) * span, low + 1.15 * span]
+    )
+
+
+def _draw_line(ax: Axes, flow: Flow, edges: np.ndarray) -> None:
+    x = np.linspace(*edges, 400)
+    rate = flow.at(flow.drift, x[:, None])[:, 0]
+    ax.axhline(0, color="0.6", lw=0.8)
+    ax.plot(x, rate, color=colour(0))
+    for arrow, moving in ((">", rate > 0), ("<", rate < 0)):
+        where = x[30::30][moving[30::30]]
+        ax.plot(where, 0 * where, arrow, color="0.45")
+
+
+def _draw_plane(ax: Axes, flow: Flow, box: np.ndarray) -> None:
+    grid = np.stack(np.meshgrid(*(np.linspace(*edges, 200) for edges in box)), axis=-1)
+    for i, (name, f) in enumerate(zip(flow.names, flow.drift)):
+        # The numerator alone, since a rate also changes sign across a pole.
+        level = np.ma.masked_invalid(flow.at([sp.numer(sp.together(f))], grid)[..., 0])
+        if level.count() and level.min() < 0 < level.max():
+            style = "dashed" if i and flow.conserved else "solid"  # The two then coincide.
+            ax.contour(*grid.T, level.T, [0], colors=colour(i), linewidths=1.6, linestyles=style)
+            ax.plot([], [], color=colour(i), ls=style, label=plain(f"{name} nullcline"))
+    few = grid[13::11, 13::11]
+    span = np.ptp(box, axis=1)
+    with np.errstate(all="ignore"):
+        heading = flow.at(flow.drift, few) / span
+        heading *= 0.03 * span / np.linalg.norm(heading, axis=-1, keepdims=True)
+    look = {"color": "0.72", "width": 0.003, "headwidth": 4, "pivot": "mid"}
+    ax.quiver(*few.T, *heading.T, angles="xy", scale_units="xy", scale=1, **look)
