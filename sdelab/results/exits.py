@@ -141,6 +141,8 @@ class ExitTimes(Reported):
         return finish(ax, "exit time", "probability density")
 
     def _name(self, condition: str) -> str:
+        if condition in self.conditions:
+            return condition
         from sdelab.equations.conditions import find_condition
 
         return find_condition(condition, self.conditions)
