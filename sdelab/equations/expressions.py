@@ -1,0 +1,73 @@
+"""SymPy expressions that keep the order and the arithmetic of what was typed.
+
+Left alone, SymPy would turn 0.1*(10 - X - Y) into 1.0 - 0.1*X - 0.1*Y, which is no longer zero
+at X + Y = 10, and would work out 9^9^9 to the last digit. So nodes are built unevaluated, and
+only plain numbers are folded. Call `.doit()` on an expression before doing algebra with it.
+"""
+
+import math
+from collections.abc import Iterable
+
+import sympy as sp
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The symbol of a variable or a parameter."""
+    return sp.Symbol(name, real=True)
+
+
+TIME = symbol("t")
+
+
+def number(value: float | sp.Number) -> sp.Number:
+    """An exact number if it is whole or a modest fraction, and otherwise a double."""
+    if isinstance(value, sp.Rational) and max(abs(value.p), value.q) <= 2**53:
+        return value
+    value = float(value)
+    if not math.isfinite(value):
+        raise OverflowError
+    return sp.Integer(int(value)) if value.is_integer() and abs(value) <= 2**53 else sp.Float(value)
+
+
+def add(terms: Iterable[sp.Expr]) -> sp.Expr:
+    """The sum of the terms, in their order."""
+    kept = [term for term in terms if term is not sp.S.Zero]
+    if all(term.is_Number for term in kept):
+        return number(sum(kept))
+    return sp.Add(*kept, evaluate=False)
+
+
+def multiply(factors: Iterable[sp.Expr]) -> sp.Expr:
+    """The product of the factors: one number first, then the rest in their order."""
+    coefficient = sp.S.One
+    exponents: dict[tuple[sp.Expr, bool], sp.Number] = {}
+    for factor in (part for whole in factors for part in sp.Mul.make_args(whole)):
+        if factor.is_Number:
+            coefficient = number(coefficient * factor)
+            continue
+        base, exponent = factor.args if factor.is_Pow and factor.exp.is_Number else (factor, 1)
+        # X*X is X^2, but X/X does not cancel: at X = 0 it is 0/0, which is zero here.
+        key = base, bool(exponent > 0)
+        exponents[key] = exponents.get(key, sp.S.Zero) + exponent
+    if coefficient is sp.S.Zero:
+        return coefficient
+    rest = [power(base, exponent) for (base, _), exponent in exponents.items()]
+    parts = [coefficient] * (coefficient is not sp.S.One) + rest
+    return sp.Mul(*parts, evaluate=False)
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """`base` to the power `exponent`; ArithmeticError or ValueError if that has no value."""
+    if exponent.is_Number:
+        # SymPy multiplies out exact powers, so only small ones are left exact.
+        halves = 2 * float(exponent)
+        if abs(halves) > 64:
+            exponent = sp.Float(float(exponent))
+        elif halves.is_integer():
+            exponent = sp.Rational(int(halves), 2)
+        if base.is_Number and exponent is not sp.S.Half:
+            value = math.pow(base, exponent)
+            return number(base**exponent if base.is_Rational and exponent.is_Integer else value)
+    if exponent is sp.S.Zero:
+        return sp.S.One
+    return base if exponent is sp.S.One else sp.Pow(base, exponent, evaluate=False)

@@ -1,0 +1,284 @@
+"""A recursive-descent parser from tokens to SymPy. Nothing that is typed is ever run.
+
+From loosest to tightest: or, and, not, comparisons, + -, * / and juxtaposition, signs, powers.
+Where a reader could take the text in two ways, the parser refuses it.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NoReturn
+
+import sympy as sp
+
+from sdelab.equations.evaluate import evaluate
+from sdelab.equations.expressions import TIME, add, multiply, number, power, symbol
+from sdelab.equations.tokens import Line, Token, plain
+from sdelab.guards import how_to_raise, limits, suggest
+
+FUNCTIONS = {
+    **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
+    **{"ln": sp.log, "abs": sp.Abs, "min": sp.Min, "max": sp.Max},
+    **{"floor": sp.floor, "ceil": sp.ceiling},
+}
+_COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_MINUS = sp.S.NegativeOne
+_CURES = {
+    ",": "Write decimals with a point, as in 0.5, and large numbers without commas.",
+    ".": "A point belongs only in a number. To multiply, write *.",
+    "%": "Write 5% as 0.05, and the remainder of a/b as a - b*floor(a/b).",
+    "√": "Write a root as sqrt(X).",
+    "!": "Write 'not' for a negation. There is no factorial.",
+    "\\": "Write names without a backslash, and fractions with /.",
+    ";": "Give each equation or reaction a line of its own.",
+    "=": "To compare, write ==, <= or >=. Values belong in params= or initial=.",
+    "or": "For an absolute value, write abs(X).",
+    **dict.fromkeys(_COMPARISONS, "A comparison used as a number needs brackets: (t > 5)*k."),
+    **dict.fromkeys(_BRACKETS.values(), "It closes no bracket, or something is missing before it."),
+}
+
+
+def scope(names: Iterable[str]) -> dict[str, sp.Expr]:
+    """What each plain spelling stands for. A declared name wins over pi and the functions."""
+    return {"t": TIME, "pi": sp.pi} | {plain(name): symbol(name) for name in names}
+
+
+class Parser:
+    """Reads one line from left to right, with a method for each level of the grammar."""
+
+    def __init__(self, line: Line, names: Mapping[str, sp.Expr], start: int = 0) -> None:
+        self.line, self.names = line, names
+        self.tokens, self.at, self.depth = line.tokens(start), 0, 0
+        self.places: dict[sp.Basic, Token] = {}  # where each term was typed, for later errors
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    def take(self, *kinds: str) -> Token | None:
+        """Step over the next token if it is of one of these kinds."""
+        if self.next.kind not in kinds:
+            return None
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def fail(self, message: str, token: Token | None = None) -> NoReturn:
+        self.line.fail(token or self.next, message)
+
+    def since(self, first: Token) -> Token:
+        """All that has been read from `first` on, as one token."""
+        return first._replace(text=self.line.text[first.start : self.tokens[self.at - 1].end])
+
+    def unexpected(self) -> NoReturn:
+        if self.next.kind == "end":
+            self.fail("The text ends too soon: a number or a name is missing. Keep to one line.")
+        cure = _CURES.get(self.next.kind, "Use numbers, names, brackets and + - * / ^.")
+        self.fail(f"{self.next.text!r:.40} is not expected here. {cure}")
+
+    def read_value(self) -> sp.Expr:
+        """The rest of the line, as a number."""
+        return self._to_the_end(lambda: self.as_number(self.sum()))
+
+    def read_condition(self) -> sp.Basic:
+        """The rest of the line, as something true or false."""
+        first = self.next
+        return self.as_truth(self._to_the_end(self.either), first)
+
+    def _to_the_end(self, level: Callable[[], sp.Basic]) -> sp.Basic:
+        try:
+            found = level()
+        except RecursionError:
+            self.fail("This is nested more deeply than Python can follow. Use fewer brackets.")
+        if self.next.kind != "end":
+            self.unexpected()
+        return found
+
+    def as_number(self, node: sp.Basic) -> sp.Expr:
+        if isinstance(node, sp.Expr):
+            return node
+        if node.has(sp.Piecewise):
+            self.fail(
+                "A comparison used as a number cannot hold another. Join them with 'and' or 'or'.",
+                self.tokens[self.at - 1],
+            )
+        return sp.Piecewise((1, node), (0, True), evaluate=False)
+
+    def as_truth(self, node: sp.Basic, first: Token) -> sp.Basic:
+        if isinstance(node, sp.Expr):
+            cure = "Write each comparison in full, as in X < 1 or Y < 1."
+            self.fail(f"This is a number, where a comparison is needed. {cure}", self.since(first))
+        return node
+
+    def build(self, first: Token, make: Callable[..., sp.Expr], *parts: Any) -> sp.Expr:
+        """Make a node, and refuse it if it is a constant with no value."""
+        try:
+            node = make(*parts)
+            if node.args and node.is_number and not math.isfinite(evaluate(node, {})):
+                raise ValueError
+        except (ArithmeticError, ValueError):
+            self.fail(
+                "This has no finite value. Look for a division by zero, a root or logarithm of "
+                "a number that has none, or a number above 1e308.",
+                self.since(first),
+            )
+        return node
+
+    def either(self) -> sp.Basic:
+        return self._joined("or", sp.Or, lambda: self._joined("and", sp.And, self.negation))
+
+    def _joined(self, word: str, join: Any, level: Callable[[], sp.Basic]) -> sp.Basic:
+        parts: list[sp.Basic] = []
+        while not parts or self.take(word):
+            first, part = self.next, level()
+            parts.append(self.as_truth(part, first) if parts or self.next.kind == word else part)
+        return join(*parts, evaluate=False) if parts[1:] else parts[0]
+
+    def negation(self) -> sp.Basic:
+        count = 0
+        while self.take("not"):
+            count += 1
+        first, node = self.next, self.comparison()
+        node = self.as_truth(node, first) if count else node
+        return sp.Not(node, evaluate=False) if count % 2 else node
+
+    def comparison(self) -> sp.Basic:
+        left, links = self.sum(), []
+        while sign := self.take(*_COMPARISONS, "="):
+            right = self.as_number(self.sum())
+            compare = _COMPARISONS.get(sign.kind, sp.Eq)
+            links.append(compare(self.as_number(left), right, evaluate=False))
+            left = right
+        return sp.And(*links, evaluate=False) if links[1:] else (links or [left])[0]
+
+    def sum(self) -> sp.Basic:
+        first, terms = self.next, [self.product()]
+        while self.next.kind in ("+", "-"):  # the sign is read as part of the next term
+            terms.append(self.product())
+        return self.build(first, add, [*map(self.as_number, terms)]) if terms[1:] else terms[0]
+
+    def product(self) -> sp.Basic:
+        first, factors, divided = self.next, [self.signed()], False
+        while True:
+            if sign := self.take("*", "/"):
+                divided = sign.kind == "/"
+                factor = self.as_number(self.signed())
+                factors.append(self.build(sign, power, factor, _MINUS) if divided else factor)
+            elif self.next.kind in ("name", "number", *_BRACKETS):
+                self.check_juxtaposition(divided)
+                factors.append(self.exponential())
+            else:
+                break
+        node = factors[0]
+        if factors[1:]:
+            node = self.build(first, multiply, [*map(self.as_number, factors)])
+        self.places.setdefault(node, self.since(first))
+        return node
+
+    def check_juxtaposition(self, divided: bool) -> None:
+        """Let 2X and beta S I multiply, but nothing that could mean something else."""
+        last, word = self.tokens[self.at - 1], self.next.text
+        if self.next.kind == "number":
+            self.fail("A sign is missing before this number. To multiply, write *.")
+        if self.next.kind in _BRACKETS and last.kind == "name":
+            if self.tokens[self.at + 1].text == "t" or last.end == self.next.start:
+                self.fail(
+                    f"{last.text} is not a function. To multiply, write {last.text}*(...); "
+                    f"for its present value, write {last.text} alone."
+                )
+        elif self.next.kind == "name":
+            self.lookup(self.next)
+        if divided and not self.is_differential(word):
+            self.fail("Is this above or below the line? For a/b c, write a/(b*c) or (a/b)*c.")
+
+    def is_differential(self, word: str) -> bool:
+        """Whether a word is dt or a noise, which it can be only in an SDE."""
+        return False
+
+    def signed(self) -> sp.Basic:
+        first, negative = self.next, False
+        while sign := self.take("+", "-"):
+            negative ^= sign.kind == "-"
+        node = self.exponential()
+        return self.build(first, multiply, [_MINUS, self.as_number(node)]) if negative else node
+
+    def exponential(self) -> sp.Basic:
+        first, base = self.next, self.atom()
+        if raised := self.take("raised"):
+            exponent = self.build(raised, number, float(plain(raised.text).replace("−", "-")))
+        elif self.take("^"):
+            exponent = self.as_number(self.deeper(self.signed))
+            last, word = self.tokens[self.at - 1], self.next
+            joined = word.kind == "name" and last.end == word.start and last.kind == "number"
+            if (joined and not self.is_differential(word.text)) or (
+                word.kind == "/" and exponent == 1
+            ):
+                self.fail("Is this part of the power? Use brackets, as in X^(1/2) or (X^2)*Y.")
+        else:
+            return base
+        return self.build(first, power, self.as_number(base), exponent)
+
+    def deeper(self, level: Callable[[], sp.Basic]) -> sp.Basic:
+        self.depth += 1
+        if self.depth > limits.nesting:
+            self.fail(f"Brackets and powers are nested too deeply. {how_to_raise('nesting')}")
+        node = level()
+        self.depth -= 1
+        return node
+
+    def atom(self) -> sp.Basic:
+        if token := self.take("number"):
+            # With a species E, 2E-3 may be 2*E - 3; with a name e1, 2e1 may be 2*e1.
+            tail = re.search(r"E(?=\D)|[eE]\d+", token.text)
+            if tail and (name := tail.group()) in self.names:
+                cure = f"Write the number in full, or put a space or * before {name}."
+                self.fail(f"Is this one number, or a multiple of {name}? {cure}", token)
+            return self.build(token, number, float(re.sub("[−–]", "-", token.text)))
+        if token := self.take("name"):
+            meaning = self.lookup(token)
+            return meaning if isinstance(meaning, sp.Basic) else self.call(token, meaning)
+        if self.next.kind not in _BRACKETS:
+            self.unexpected()
+        return self.bracketed(commas=False)[0]
+
+    def bracketed(self, commas: bool) -> list[sp.Basic]:
+        opening, inside = self.next, []
+        self.at += 1
+        while not inside or (commas and self.take(",")):
+            inside.append(self.deeper(self.either))
+        if not self.take(_BRACKETS[opening.kind]):
+            if self.next.kind in ("end", *_BRACKETS.values()):
+                self.fail(f"This bracket is not closed. Add a {_BRACKETS[opening.kind]}.", opening)
+            self.unexpected()
+        return inside
+
+    def call(self, name: Token, function: Any) -> sp.Expr:
+        if self.next.kind not in _BRACKETS:
+            self.fail(f"{name.text} is a function: write {name.text}(...).", name)
+        parts = [self.as_number(part) for part in self.bracketed(commas=True)]
+        several = function in (sp.Min, sp.Max)
+        if several != (len(parts) > 1):
+            wanted = "two or more arguments" if several else "one argument"
+            self.fail(f"{name.text} takes {wanted}. {_CURES[',']}", self.since(name))
+        if function is sp.sqrt:
+            return self.build(name, power, parts[0], sp.S.Half)
+        return self.build(name, lambda: function(*parts, evaluate=False))
+
+    def lookup(self, token: Token) -> Any:
+        """The symbol or the function that a name stands for."""
+        word = plain(token.text)
+        found = self.names.get(word, FUNCTIONS.get(word))
+        if found is not None:
+            return found
+        known = [str(meaning) for meaning in self.names.values()]
+        longest_first = sorted(self.names, key=len, reverse=True)
+        pieces = re.findall("|".join(longest_first), word[:100])
+        if word == "e":
+            cure = "For the exponential function, write exp(...)."
+        elif self.tokens[self.tokens.index(token) + 1].kind == "(" and not pieces[1:]:
+            cure = suggest(word, FUNCTIONS)
+        elif "".join(pieces) == word:
+            cure = f"If it is a product, write {'*'.join(pieces)}."
+        else:
+            cure = f"Give it a value in params= or initial=. {suggest(word, known)}"
+        self.fail(f"Unknown name {token.text!r:.60}. {cure}", token)

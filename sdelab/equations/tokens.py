@@ -1,0 +1,108 @@
+"""From text to lines and tokens, and errors that point at a place in a line."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
+
+from sdelab.guards import SdelabError, how_to_raise, limits
+
+GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        re.findall(
+            r"\w+",
+            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
+            "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
+        ),
+    )
+)
+_SPELLINGS = {
+    other: usual
+    for usual, others in {
+        "->": "--> → ⟶ ➔ ➝ −> –>",
+        "<->": "<--> <=> ↔ ⟷ ⇌ ⇄ ⇋ ⇆",
+        "-": "− – — ‐ ‑",
+        "*": "× · ⋅ ∗ ∙ •",
+        "/": "÷ ∕ ⁄",
+        "^": "** ˆ",
+        "<=": "≤ ⩽",
+        ">=": "≥ ⩾",
+        "!=": "≠ ~=",
+        "'": "′ ’",
+        "∅": "Ø ⌀",
+        "and": "&& &",
+        "or": "|| |",
+    }.items()
+    for other in others.split()
+}
+_SIGNS = sorted({*_SPELLINGS, *_SPELLINGS.values(), "=="} - {"and", "or", "Ø"}, key=len)[::-1]
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LETTER = rf"[^\W{_RAISED}ⁿⁱˆ¼-¾⅐-⅞]"
+NAME = re.compile(rf"(?!\d){_LETTER}(?:{_LETTER}|[\u0300-\u036f])*")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-−–+]?[0-9]+)?)"
+    rf"|(?P<raised>⁻?[{_RAISED}]+)|(?P<name>{NAME.pattern})"
+    rf"|{'|'.join(map(re.escape, _SIGNS))}|[^\s\u200b\u2060\ufeff]"
+)
+
+
+class Token(NamedTuple):
+    """`kind` is "number", "name", "raised" (as in X²), "end", or a sign's usual spelling."""
+
+    kind: str
+    text: str
+    start: int
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.text)
+
+
+class Line(NamedTuple):
+    """One line of what was typed, and what to call it in an error."""
+
+    text: str
+    title: str
+
+    def tokens(self, start: int = 0) -> list[Token]:
+        """The tokens from `start` on, and then one of kind "end"."""
+        found = []
+        for match in _TOKEN.finditer(self.text, start):
+            text = match.group()
+            kind = text if text in ("and", "or", "not") else match.lastgroup
+            found.append(Token(kind or _SPELLINGS.get(text, text), text, match.start()))
+        return [*found, Token("end", "", len(self.text))]
+
+    def fail(self, token: Token, message: str) -> NoReturn:
+        """Refuse the line, showing it with carets under the token."""
+        left = max(0, token.start - 60)
+        before = "..." * (left > 0) + self.text[left : token.start]
+        after = self.text[token.start : token.start + 60]
+        after += "..." * (token.start + 60 < len(self.text))
+        shown = "".join(c if c.isprintable() else " " for c in before + after)
+        carets = " " * len(before) + "^" * min(max(len(token.text), 1), 60)
+        raise SdelabError(f"In {self.title}:\n    {shown}\n    {carets}\n{message}") from None
+
+
+def plain(name: str) -> str:
+    """The spelling by which names are matched: β₁ is beta1, and the micro sign is mu."""
+    return "".join(GREEK.get(c, c) for c in unicodedata.normalize("NFKC", name))
+
+
+def check_text(text: object, what: str, example: str) -> str:
+    """Return `text` if it is a string of a size that we will read."""
+    if not isinstance(text, str):
+        raise SdelabError(f'{what} must be text, such as "{example}", but it is {text!r:.60}.')
+    if len(text) > limits.text:
+        raise SdelabError(f"{what} is too long: {len(text):,} characters. {how_to_raise('text')}")
+    return text
+
+
+def lines(text: object, example: str) -> Iterator[Line]:
+    """The lines of a model that hold more than a comment."""
+    typed = check_text(text, "The model", example).strip().splitlines()
+    found = [Line(s.partition("#")[0].strip(), f"line {n}") for n, s in enumerate(typed, 1)]
+    if not any(_TOKEN.search(line.text) for line in found):
+        raise SdelabError(f'The model is empty. Write at least one line, such as "{example}".')
+    return (line for line in found if _TOKEN.search(line.text))
