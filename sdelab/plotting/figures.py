@@ -45,8 +45,10 @@ def draw_paths(ax: Axes, t: np.ndarray, rows: np.ndarray, jumps: bool, look: Loo
     line: Look = {"drawstyle": "steps-post" if jumps else "default"}
     line |= {"linewidth": 1.0, "alpha": 0.7} if len(rows) > 1 else {"linewidth": 1.3}
     line |= {"marker": "o"} if t.size == 1 else {}
-    for i, row in enumerate(rows):
-        ax.plot(*thin(t, row), **line | look | ({"label": None} if i else {}))
+    line |= look
+    for row in rows:
+        ax.plot(*thin(t, row), **line)
+        line["label"] = None
 
 
 def draw_spread(
@@ -71,8 +73,8 @@ def draw_share(
 ) -> None:
     """Draw a share against time, inside its confidence band if it has one."""
     if band is not None:
-        ax.fill_between(t, *band, color=look["color"], alpha=0.25, linewidth=0)
-    ax.plot(t, share, **{"linewidth": 1.8} | look)
+        ax.fill_between(t, band[0], band[1], color=look["color"], alpha=0.25, linewidth=0)
+    ax.plot(t, share, **look)
 
 
 def draw_density(ax: Axes, edges: np.ndarray, density: np.ndarray, look: Look) -> None:
@@ -83,7 +85,7 @@ def draw_density(ax: Axes, edges: np.ndarray, density: np.ndarray, look: Look) -
 
 def draw_exact(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, **style: Any) -> None:
     """Draw an exact answer as a black dashed line, above whatever was simulated."""
-    line = {"linestyle": "--", "linewidth": 1.3, "zorder": 3}
+    line: Look = {"linestyle": "--", "linewidth": 1.3, "zorder": 3}
     ax.plot(x, y, **line | look(label or "", "black", style, 1))
 
 

@@ -30,8 +30,8 @@ class Reported(ABC):
         body = "".join(line(row, "td") for row in rows[1:])
         return (
             f"<div><p><strong>{_escape(title)}</strong></p>\n"
-            f'<table class="dataframe" style="margin-left: 0"><thead>{line(rows[0], "th")}</thead>\n'
-            f"<tbody>{body}</tbody></table>\n"
+            f'<table class="dataframe" style="margin-left: 0">\n'
+            f"<thead>{line(rows[0], 'th')}</thead>\n<tbody>{body}</tbody></table>\n"
             + "".join(f"<p>{_escape(note)}</p>" for note in notes)
             + "</div>"
         )

@@ -90,9 +90,9 @@ class Estimate:
         return self.value
 
     def __format__(self, spec: str) -> str:
-        if re.fullmatch(r"(.?[<>^])?\d*", spec):  # only a width: keep our choice of digits
-            return format(self._text(""), spec)
-        return self._text(spec)
+        # A width is for the whole text, so that tables line up; the rest is for each number.
+        align, sign, width, digits = re.findall(r"(.?[<>^])?([-+ ]?z?#?)(\d*)(.*)", spec)[0]
+        return format(self._text(sign + digits), (align or ">") + width)
 
     def __str__(self) -> str:
         return self._text("")
@@ -177,7 +177,7 @@ def mean_estimate(samples: np.ndarray, where: np.ndarray | None = None) -> Estim
 
 
 def var_estimate(samples: np.ndarray) -> Estimate:
-    """The unbiased variance. Its error needs the fourth moment, since counts are far from normal."""
+    """The unbiased variance. Its error uses the fourth moment, since counts are not normal."""
     n = samples.size
     if n < 2:
         return Estimate(math.nan, math.nan, _note="a variance needs two samples or more")

@@ -149,7 +149,7 @@ class ExitTimes(Reported):
 
     def _exited(self, condition: str | None) -> np.ndarray:
         if condition is None:
-            return self._met.any(axis=0)
+            return np.logical_or.reduce(self._met)
         return self._met[self.conditions.index(self._name(condition))]
 
     def _waiting(self) -> int:

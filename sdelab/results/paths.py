@@ -129,7 +129,7 @@ class Paths(_Course):
         rows = self._rows(name)
         shares = np.reshape([real(share, "q") for share in np.ravel(q)], np.shape(q))
         if ((shares < 0) | (shares > 1)).any():
-            raise SdelabError(f"q must lie from 0 to 1 (0.5 is the median), but it is {q}.")
+            raise SdelabError(f"q must lie from 0 to 1 (0.5 is the median), but it is {shares}.")
         if not len(rows):
             return np.full((*shares.shape, self.t.size), np.nan)
         return np.quantile(rows, shares, axis=0)
