@@ -1,0 +1,117 @@
+"""The `ode` method: SciPy's LSODA, which chooses its own steps and copes with stiffness."""
+
+import ctypes
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from sdelab.equations.counts import describe_state
+from sdelab.equations.evaluate import evaluate, walk
+from sdelab.equations.expressions import TIME
+from sdelab.guards import SdelabError, how_to_raise
+from sdelab.solvers.blocks import Tally, scheme_of
+from sdelab.solvers.engine import layout as at
+from sdelab.solvers.engine.kernel import Output
+from sdelab.solvers.engine.lanes import Lanes
+from sdelab.solvers.job import Job
+from sdelab.solvers.step import Scheme, compiled, rows, store
+
+_COST = 2000  # an adaptive step in Python takes about as long as this many compiled ones
+_ONE_AT_A_TIME = threading.RLock()  # before SciPy 1.17, LSODA keeps its state in globals
+
+
+def _slopes_and_exits(scheme: Scheme, w: Lanes) -> bool:
+    system, size = scheme.system(w), len(scheme.equations.variables)
+    x, t = rows(w, at.X, size), w[at.T]
+    met = [w.where(walk(c, system.names(x, t), w), 1, 0) for c in scheme.conditions]
+    store(w, at.X + size, system.coefficients(x, t)[0] + met)
+    return False
+
+
+def _probe(job: Job) -> Callable[[float, np.ndarray], np.ndarray]:
+    """A compiled function of (t, x): the slopes, and then 1 or 0 for each condition."""
+    size = len(job.start)
+    address = compiled(_slopes_and_exits, scheme_of(job), 1).address
+    function = ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)(address)
+    w = np.zeros((at.X + 2 * size + len(job.conditions), at.LANES))
+    constants = np.array([0.0] * at.PARAMS + list(job.model.params.values()))
+    arguments = (
+        w.ctypes.data_as(ctypes.c_void_p),
+        None,
+        constants.ctypes.data_as(ctypes.c_void_p),
+        1,
+    )
+    lane = w[:, 0]
+
+    def probe(t: float, x: np.ndarray) -> np.ndarray:
+        lane[at.T], lane[at.X : at.X + size] = t, x
+        function(*arguments)
+        return lane[at.X + size :].copy()
+
+    return probe
+
+
+def _switching_times(job: Job) -> list[float]:
+    """When terms such as (t > 5) switch: an adaptive step could stride over a short pulse."""
+    found = set()
+    for comparison in sp.Tuple(*job.model.drift).atoms(sp.core.relational.Relational):
+        gap = comparison.lhs - comparison.rhs
+        if gap.has(TIME) and not {s.name for s in gap.free_symbols} & set(job.model.variables):
+            at_0, at_1 = (evaluate(gap, {TIME.name: t, **job.model.params}) for t in (0, 1))
+            found |= {float(at_0 / (at_0 - at_1))} if at_0 != at_1 else set()
+    return sorted(t for t in found if 0 < t < job.times[-1])
+
+
+def _steps(job: Job, probe: Callable[..., np.ndarray]) -> Iterator[Any]:
+    """The solver after each of its steps; it stops early if the solution stops being finite."""
+    from scipy.integrate import LSODA
+
+    size, x, end = len(job.start), job.start, job.times[-1]
+    watchful = job.conditions or any(f.has(TIME) for f in job.model.drift)
+    options = {"rtol": 1e-11, "atol": 1e-14 * np.abs(x[x != 0]).min(initial=1)}
+    options["max_step"] = end / 500 if watchful else np.inf
+    for begin, finish in pairwise([0.0, *_switching_times(job), end]):
+        solver = LSODA(lambda t, x: probe(t, x)[:size], begin, x, finish, **options)
+        while solver.status == "running":
+            solver.step()
+            if solver.status == "failed" or not np.abs(solver.y).max() < 1e150:
+                return
+            yield solver
+        x = solver.y
+
+
+def run_ode(job: Job, out: Output, report: Callable[[float], None], trace: bool) -> Tally:
+    """Fill `out` for the one path of a model without noise."""
+    probe, size, points = _probe(job), len(job.start), []
+    out.values[:] = np.nan
+    slot = np.searchsorted(job.times, 0, side="right")
+    out.values[:, 0, :slot] = job.start[:, None]
+    with _ONE_AT_A_TIME, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "lsoda")
+        for count, solver in enumerate(_steps(job, probe)):
+            if count * _COST > job.limit:
+                raise SdelabError(
+                    f"ode has taken {count:,} steps and reached only time {solver.t:.6g}, at "
+                    f"{describe_state(job.model, solver.y)}. Use an earlier end, or "
+                    f'method="rk4" with a dt. {how_to_raise("steps")}'
+                )
+            if job.conditions and probe(solver.t, solver.y)[size:].any():
+                early, late, course = solver.t_old, solver.t, solver.dense_output()
+                while early < (t := (early + late) / 2) < late:
+                    early, late = (early, t) if probe(t, course(t))[size:].any() else (t, late)
+                out.exit_times[0], out.values[:, 0, 0] = late, course(late)
+                out.met[:, 0] = probe(late, solver.y if late == solver.t else course(late))[size:]
+                return Tally()
+            if solver.t >= job.times[slot]:
+                done, slot = slot, np.searchsorted(job.times, solver.t, side="right")
+                out.values[:, 0, done:slot] = solver.dense_output()(job.times[done:slot])
+            if trace:
+                points.append([solver.t, *solver.y])
+            report(solver.t / job.times[-1])
+    out.failed[0] = slot < len(job.times)
+    return Tally(trace=np.reshape(points, (-1, 1 + size)))

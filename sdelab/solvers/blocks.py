@@ -1,0 +1,185 @@
+"""Running one block of a job's paths on the engine."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdelab.equations.counts import bad_rate, describe_state
+from sdelab.guards import SdelabError, check_output_size, how_to_raise
+from sdelab.solvers import step as steps
+from sdelab.solvers.arguments import snap
+from sdelab.solvers.engine import kernel
+from sdelab.solvers.engine import layout as at
+from sdelab.solvers.engine.kernel import Block, Output, Plan
+from sdelab.solvers.job import Job
+from sdelab.solvers.system import Equations, System
+
+_SLICE = 0.05  # seconds of work between chances to report progress and to be interrupted
+
+
+@dataclass
+class Tally:
+    """What a block found, beyond its output."""
+
+    events: int = 0
+    doubted: int = 0  # 1 + the index of a reaction with a negative rate at whole counts
+    trace: np.ndarray | None = None
+
+
+def new_output(job: Job, first: int, stop: int) -> Output:
+    """Room for the results of the paths from `first` up to `stop`."""
+    paths = stop - first
+    return Output(
+        first,
+        np.empty((len(job.start), paths, len(job.times))),
+        np.zeros(paths, dtype=bool),
+        np.full(paths if job.conditions else 0, np.inf),
+        np.zeros((len(job.conditions), paths), dtype=bool),
+    )
+
+
+def scheme_of(job: Job) -> steps.Scheme:
+    """The part of a job that decides its machine code."""
+    equations = Equations.of(job.model)
+    negative = min(job.model.params.values(), default=0) < 0
+    return steps.Scheme(
+        equations,
+        job.method,
+        job.at_zero,
+        tuple(job.conditions.values()),
+        job.bridge,
+        given_noise=job.increments is not None,
+        signed=negative and job.kind == "diffusion" and bool(equations.reactions),
+    )
+
+
+def make_plan(job: Job, alone: bool) -> Plan:
+    """Compile the job's step, or find it compiled, and lay out its numbers for the kernel."""
+    scheme, width = scheme_of(job), 1 if alone else 8
+    times, end = job.times, job.t_end
+    if job.dt and job.method != "gillespie":
+        times, end = snap(times, job.dt), float(snap(end, job.dt))
+    links = [
+        (j, i, used, made)
+        for j, reaction in enumerate(scheme.equations.reactions)
+        for i, (used, made) in enumerate(zip(reaction.reactants, reaction.products))
+        if used or made
+    ]
+    leaping = job.method == "tau_leap"
+    return Plan(
+        step=steps.compiled(steps.step, scheme, width).address,
+        means=steps.compiled(steps.prepare_leap, scheme, width).address if leaping else 0,
+        normals=0 if scheme.given_noise else (scheme.noises + 1) // 2,
+        waits=scheme.waits,
+        constants=np.array([job.dt or 0, end, job.limit, *job.model.params.values()], dtype=float),
+        start=job.start,
+        times=times,
+        links=np.array(links, dtype=np.int64).reshape(-1, 4),
+        key=np.random.SeedSequence(job.seed).generate_state(4, np.uint64),
+    )
+
+
+def _aligned(count: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(count + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:count]
+
+
+def _new_block(job: Job, first: int, stop: int, trace: bool) -> Block:
+    scheme, size = scheme_of(job), len(job.start)
+    given = np.empty((0, 0, 0)) if job.increments is None else job.increments.view()
+    given.flags.writeable = False  # one type of array, so one compiled kernel
+    own = scheme.equations.noises
+    tally = np.zeros(6, dtype=np.int64)
+    tally[[kernel.NEXT_PATH, kernel.STOP]] = first, stop
+    return Block(
+        w=_aligned((at.X + 2 * size + own) * at.LANES).reshape(-1, at.LANES),
+        noise=_aligned((2 * scheme.waits + scheme.noises + 1) * at.LANES),
+        rng=_aligned(4 * at.LANES).view(np.uint64),
+        row=np.zeros(at.LANES, dtype=np.int64),
+        slot=np.zeros(at.LANES, dtype=np.int64),
+        tally=tally,
+        spare=np.empty((2, size)),
+        batch=np.empty(own),
+        given=given,
+        trace=np.empty((int(trace), 1 + size)),
+    )
+
+
+def run_block(
+    job: Job,
+    plan: Plan,
+    out: Output,
+    first: int,
+    stop: int,
+    report: Callable[[float], None] = lambda done: None,
+    trace: bool = False,
+) -> Tally:
+    """Fill `out` for the paths from `first` up to `stop`, reporting how many are done.
+
+    With `trace`, which is for one path, also keep every jump or step.
+    """
+    block = _new_block(job, first, stop, trace)
+    tally, rounds = block.tally, 1 + 2**16 // len(block.w)
+    while tally[kernel.LIVE] or tally[kernel.NEXT_PATH] < stop:
+        if trace and len(block.trace) < tally[kernel.TRACED] + rounds:
+            block = block._replace(trace=_grown(block, tally[kernel.TRACED] + rounds))
+        began = time.perf_counter()
+        lane = kernel.advance(plan, out, block, rounds)
+        if lane >= 0:
+            raise _explain(job, block.w[:, lane])
+        rounds = 1 + int(rounds * min(4, _SLICE / (time.perf_counter() - began + 1e-6)))
+        live = tally[kernel.LIVE]
+        report(tally[kernel.NEXT_PATH] - first - live + block.w[at.T, :live].sum() / plan.times[-1])
+    points = block.trace[: tally[kernel.TRACED]] if trace else None
+    return Tally(int(tally[kernel.EVENTS]), int(tally[kernel.DOUBTED]), points)
+
+
+def _grown(block: Block, needed: int) -> np.ndarray:
+    filled, columns = block.tally[kernel.TRACED], block.trace.shape[1]
+    check_output_size(
+        needed * columns,
+        f"This path has {filled:,} points by time {block.w[at.T, 0]:.4g}, and keeping more",
+        "Use an earlier end, or sl.simulate, which keeps only the output times.",
+    )
+    larger = np.empty((2 * needed, columns))  # pages that are never written cost nothing
+    larger[:filled] = block.trace[:filled]
+    return larger
+
+
+def _explain(job: Job, lane: np.ndarray) -> SdelabError:
+    """The error for a lane that the kernel stopped at."""
+    size, t = len(job.start), lane[at.OLD_T]
+    state = lane[at.X + size : at.X + 2 * size]
+    where = f"time {t:.6g} (of {job.t_end:g}), at {describe_state(job.model, state)}"
+    if lane[at.STATUS] == at.STUCK:
+        return SdelabError(
+            f"Halving cannot help at {where}: after {steps.MAX_HALVINGS} halvings the step still "
+            'goes negative, so the model itself leaves zero downwards. Use at_zero="clip" to '
+            'hold it at zero, or "ignore" to let it cross.'
+        )
+    if lane[at.STATUS] == at.TOO_LONG and job.method != "gillespie":
+        return SdelabError(
+            f"A path has taken {job.limit:,} steps and reached only {where}. "
+            f"Use a larger dt or an earlier end. {how_to_raise('steps')}"
+        )
+    cure = (
+        "If the population is exploding, end the run earlier or add a limit to its growth; if it "
+        'is only large, use method="{}" with a dt.'
+    )
+    if lane[at.STATUS] == at.TOO_LONG:
+        return SdelabError(
+            f"A path has had {job.limit:,} events and reached only {where}. "
+            f"{cure.format('tau_leap')} {how_to_raise('events')}"
+        )
+    if job.method == "tau_leap":
+        t = (t + min((lane[at.TICK] + 1) * (job.dt or 0), lane[at.NEXT])) / 2
+    params = np.array(list(job.model.params.values()), dtype=float)
+    for j, rate in enumerate(
+        System(Equations.of(job.model), [*params], np).jump_rates([*state], t)
+    ):
+        if not 0 <= rate < np.inf:
+            return bad_rate(job.model, j, state, float(rate), t)
+    return SdelabError(f"There are too many events to count at {where}. {cure.format('heun')}")

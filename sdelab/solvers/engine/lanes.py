@@ -1,0 +1,154 @@
+"""Compile ordinary arithmetic into a function that works on eight lanes at a time.
+
+A method is plain Python. It runs once, on `Value`s that emit an instruction for each
+operation in place of doing it, and Numba turns the instructions into machine code. No
+source text is generated, and no operation is reordered or fused, so every CPU rounds alike.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import cfunc, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from sdelab.solvers.engine.layout import LANES
+
+_POINTER = types.CPointer(types.float64)
+# (workspace, noise, constants, lanes in use) -> a bit for each lane that needs attention
+_SIGNATURE = types.uint64(_POINTER, _POINTER, _POINTER, types.int64)
+_DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
+
+
+def _operator(instruction: str, *comparison: str, swap: bool = False) -> Any:
+    def method(self: "Value", other: Any) -> "Value":
+        pair = [self.code, self.lanes.lift(other)]
+        emit = getattr(self.lanes.builder, instruction)
+        return Value(self.lanes, emit(*comparison, *(pair[::-1] if swap else pair)))
+
+    return method
+
+
+class Value:
+    """A number or a truth value in each lane."""
+
+    def __init__(self, lanes: "Lanes", code: Any) -> None:
+        self.lanes, self.code = lanes, code
+
+    __add__ = __radd__ = _operator("fadd")
+    __mul__ = __rmul__ = _operator("fmul")
+    __sub__, __rsub__ = _operator("fsub"), _operator("fsub", swap=True)
+    __truediv__, __rtruediv__ = _operator("fdiv"), _operator("fdiv", swap=True)
+    __lt__, __le__ = _operator("fcmp_ordered", "<"), _operator("fcmp_ordered", "<=")
+    __gt__, __ge__ = _operator("fcmp_ordered", ">"), _operator("fcmp_ordered", ">=")
+    __eq__, __ne__ = _operator("fcmp_ordered", "=="), _operator("fcmp_unordered", "!=")
+    __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
+
+    def __invert__(self) -> "Value":
+        return self ^ True
+
+
+class Lanes:
+    """The rows of the workspace, and the few NumPy functions that models need."""
+
+    def __init__(self, builder: Any, width: int, first: Any, arguments: Any) -> None:
+        self.builder, self.width, self._first = builder, width, first
+        self._workspace, self._noise, self._constants = arguments[:3]
+        self._vector = ir.VectorType(_DOUBLE, width)
+
+    def lift(self, value: Any) -> Any:
+        if isinstance(value, Value):
+            return value.code
+        if isinstance(value, bool):
+            return ir.Constant(ir.VectorType(ir.IntType(1), self.width), [value] * self.width)
+        return ir.Constant(self._vector, [float(value)] * self.width)
+
+    def _address(self, table: Any, row: int) -> Any:
+        place = self.builder.gep(table, [self.builder.add(self._first, _INT(row * LANES))])
+        return self.builder.bitcast(place, self._vector.as_pointer())
+
+    def __getitem__(self, row: int) -> Value:
+        return Value(self, self.builder.load(self._address(self._workspace, row), align=8))
+
+    def __setitem__(self, row: int, value: Any) -> None:
+        self.builder.store(self.lift(value), self._address(self._workspace, row), align=8)
+
+    def noise(self, row: int) -> Value:
+        return Value(self, self.builder.load(self._address(self._noise, row), align=8))
+
+    def constant(self, index: int) -> Value:
+        number = self.builder.load(self.builder.gep(self._constants, [_INT(index)]))
+        return self._gather([number] * self.width)
+
+    def _gather(self, numbers: list[Any]) -> Value:
+        vector = self.lift(0)
+        for lane, number in enumerate(numbers):
+            vector = self.builder.insert_element(vector, number, _INT(lane))
+        return Value(self, vector)
+
+    def _call(self, name: str, *codes: Any) -> Any:
+        kind = ir.FunctionType(codes[0].type, [code.type for code in codes])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, codes)
+
+    def __getattr__(self, name: str) -> Callable[..., Value]:
+        """sqrt, exp and the rest: one instruction if there is one, or else libm lane by lane."""
+        c_name = {"abs": "fabs", "power": "pow"}.get(name, name)
+
+        def function(*values: Any) -> Value:
+            codes = [self.lift(value) for value in values]
+            if c_name in ("sqrt", "fabs", "floor", "ceil"):
+                return Value(self, self._call(f"llvm.{c_name}.v{self.width}f64", *codes))
+            pick = self.builder.extract_element
+            lanes = [[pick(code, _INT(lane)) for code in codes] for lane in range(self.width)]
+            return self._gather([self._call(c_name, *numbers) for numbers in lanes])
+
+        return function
+
+    def float64(self, value: Any) -> Value:
+        return Value(self, self.lift(value))
+
+    bool_ = float64
+
+    def where(self, condition: Any, yes: Any, no: Any) -> Value:
+        return Value(self, self.builder.select(*map(self.lift, (condition, yes, no))))
+
+    def minimum(self, a: Any, b: Any) -> Value:
+        return self.where((a < b) | (a != a), a, b)
+
+    def maximum(self, a: Any, b: Any) -> Value:
+        return self.where((a > b) | (a != a), a, b)
+
+
+def compile_lanes(program: Callable[[Lanes], Value | bool], width: int) -> Any:
+    """Make a C function that runs `program` on the lanes in use, `width` of them at a time."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = cgutils.alloca_once_value(builder, _INT(0))
+        with cgutils.for_range_slice(builder, _INT(0), arguments[3], _INT(width)) as (first, _):
+            lanes = Lanes(builder, width, first, arguments)
+            bits = builder.bitcast(lanes.lift(program(lanes)), ir.IntType(width))
+            bits = builder.shl(builder.zext(bits, _INT), first)
+            builder.store(builder.or_(builder.load(flags), bits), flags)
+        return builder.load(flags)
+
+    @intrinsic
+    def body(typing: Any, workspace: Any, noise: Any, constants: Any, live: Any) -> Any:
+        return _SIGNATURE, emit
+
+    return cfunc(_SIGNATURE)(lambda w, noise, constants, live: body(w, noise, constants, live))
+
+
+@intrinsic
+def call(typing: Any, address: Any, workspace: Any, noise: Any, constants: Any, live: Any) -> Any:
+    """From a kernel, call the function at `address`; so one kernel serves every model."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        tables = zip(signature.args[1:4], arguments[1:4])
+        data = [context.make_array(kind)(context, builder, table).data for kind, table in tables]
+        kind = ir.FunctionType(_INT, [_DOUBLE.as_pointer()] * 3 + [_INT])
+        function = builder.inttoptr(arguments[0], kind.as_pointer())
+        return builder.call(function, [*data, arguments[4]])
+
+    return types.uint64(address, workspace, noise, constants, types.int64), emit

@@ -1,0 +1,27 @@
+"""The workspace that the kernel and a model's compiled step share.
+
+It is a table of floats with a column, or lane, for each path under way.
+"""
+
+LANES = 64  # so that one 64-bit word says which lanes need attention
+
+# Rows.
+T = 0  # the time
+OLD_T = 1  # the time before the last step
+NEXT = 2  # the next output time
+TICK = 3  # multiples of dt passed
+ANCHOR = 4  # under halving: the time from which TICK counts
+RETRY = 5  # under halving: the step to try next after going negative, or 0
+COUNT = 6  # jumps or steps taken
+STATUS = 7  # one of the codes below
+MET = 8  # a bit for each exit condition that holds
+DOUBT = 9  # 1 + the index of a reaction whose rate was negative at whole counts
+X = 10  # then a row a variable; the same before the last step; and the method's own rows
+
+# Values of STATUS.
+FINE, NEGATIVE, NOT_FINITE, BAD_RATE, STUCK, TOO_LONG = range(6)
+
+# Places in the array of constants; the model's parameters follow them.
+DT, END, LIMIT, PARAMS = range(4)
+
+MAX_CONDITIONS = 52  # the bits that a float holds exactly

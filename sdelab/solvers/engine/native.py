@@ -1,0 +1,53 @@
+"""How kernels are compiled, and the machine instructions that Numba has no name for."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from numba import njit, types
+from numba.extending import intrinsic
+
+# No fastmath: it would make results depend on the CPU. Kernels allocate nothing, so they can
+# do without Numba's reference counting (_nrt), which costs more than a step does.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+kernel: Any = njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+
+
+def entry_point(function: Any) -> Any:
+    """Compile a kernel that Python calls, and keep it on disk if there is anywhere to write."""
+    # Numba watches only the function's own file, so put the others' contents in its name.
+    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
+    try:
+        return njit(**_OPTIONS, cache=True)(function)
+    except RuntimeError:
+        return njit(**_OPTIONS)(function)
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a*b + c with one rounding, on every CPU."""
+    number = types.float64
+    return number(number, number, number), lambda _, builder, __, args: builder.fma(*args)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return intrinsic(lambda typing, value: (target(source), emit))
+
+
+as_float = _reinterpret(types.uint64, types.float64)
+as_bits = _reinterpret(types.float64, types.uint64)
+
+
+@intrinsic
+def highest_bit(typing: Any, word: Any) -> Any:
+    """The place of the highest 1 in a word that is not zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zeros = builder.ctlz(arguments[0], context.get_constant(types.boolean, True))
+        return builder.sub(zeros.type(63), zeros)
+
+    return types.int64(types.uint64), emit

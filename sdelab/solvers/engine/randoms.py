@@ -1,0 +1,138 @@
+"""Random numbers: a xoshiro256++ stream for each path, and the laws drawn from it.
+
+The logarithm, sine and cosine are polynomials, good to 1e-12. Unlike libm's they
+vectorise, and they give the same bits on every machine.
+"""
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from sdelab.solvers.engine.layout import LANES
+from sdelab.solvers.engine.native import as_bits, as_float, fma, kernel
+
+_ONE = np.float64(1).view(uint64)
+_ROOT_HALF = np.sqrt(0.5).view(uint64)
+_TWO_TO_52 = np.float64(2**52).view(uint64)
+_LOG = tuple(2 / k for k in range(15, 0, -2))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+_EXP = tuple(1 / math.factorial(k) for k in range(10, -1, -1))
+_LOG_FACTORIAL = (0.0, 0.0, 0.693147180560, 1.791759469228, 3.178053830348, 4.787491742782)
+
+
+@kernel
+def seed_lane(rng: np.ndarray, lane: int, key: np.ndarray, path: int) -> None:
+    """Start a lane on the stream of one path: SplitMix64 of the key and the path's number."""
+    for word in range(4):
+        z = key[word] + uint64(path) * uint64(0x9E3779B97F4A7C15)
+        z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+        z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+        rng[word * LANES + lane] = z ^ (z >> uint64(31))
+
+
+@kernel
+def _rotate(word: uint64, by: int) -> uint64:
+    return (word << uint64(by)) | (word >> uint64(64 - by))
+
+
+@kernel
+def _next(rng: np.ndarray, lane: int) -> uint64:
+    # Unsigned places spare the test for a negative index, which would stop vectorisation.
+    i, j = uint64(lane), uint64(lane + LANES)
+    k, m = uint64(lane + 2 * LANES), uint64(lane + 3 * LANES)
+    a, b = rng[i], rng[j]
+    c, d = rng[k] ^ a, rng[m] ^ b
+    result = _rotate(a + rng[m], 23) + a
+    rng[i], rng[j], rng[k], rng[m] = a ^ d, b ^ c, c ^ (b << uint64(17)), _rotate(d, 45)
+    return result
+
+
+@kernel
+def _fraction(bits: uint64) -> float:
+    """The top 52 bits as a number strictly between 0 and 1."""
+    return as_float((bits >> uint64(12)) | _ONE) - (1 - 2.0**-53)
+
+
+@kernel
+def uniform(rng: np.ndarray, lane: int) -> float:
+    """One number strictly between 0 and 1."""
+    return _fraction(_next(rng, lane))
+
+
+@kernel
+def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    total = coefficients[0]
+    for k in range(1, len(coefficients)):
+        total = fma(total, x, coefficients[k])
+    return total
+
+
+@kernel
+def _log(x: float) -> float:
+    """Write x = m 2^e with m near 1; then log m = 2 artanh((m - 1)/(m + 1))."""
+    exponent = (as_bits(x) + (_ONE - _ROOT_HALF)) >> uint64(52)
+    m = as_float(as_bits(x) - (exponent << uint64(52)) + _ONE)
+    e = as_float(exponent | _TWO_TO_52) - (2.0**52 + 1023)
+    s = (m - 1) / (m + 1)
+    return fma(s, _polynomial(s * s, _LOG), e * 0.6931471805599453)
+
+
+@kernel
+def fill_normals(rng: np.ndarray, noise: np.ndarray, row: int, live: int) -> None:
+    """Two rows of standard normals, by Box and Muller's method."""
+    for lane in range(live):
+        first, second = _next(rng, lane), _next(rng, lane)
+        radius = math.sqrt(-2 * _log(_fraction(first)))
+        # The angle covers half the circle; a spare bit gives the radius a sign for the rest.
+        radius = as_float(as_bits(radius) | (second << uint64(63)))
+        angle = math.pi * (_fraction(second) - 0.5)
+        square = angle * angle
+        noise[uint64(row * LANES + lane)] = radius * _polynomial(square, _COS)
+        noise[uint64((row + 1) * LANES + lane)] = radius * angle * _polynomial(square, _SIN)
+
+
+@kernel
+def fill_waits(rng: np.ndarray, noise: np.ndarray, row: int, live: int) -> None:
+    """A row of standard exponentials, and after it a row of uniforms."""
+    for lane in range(live):
+        first, second = uniform(rng, lane), uniform(rng, lane)
+        noise[uint64(row * LANES + lane)] = -_log(first)
+        noise[uint64((row + 1) * LANES + lane)] = second
+
+
+@kernel
+def poisson(rng: np.ndarray, lane: int, mean: float) -> float:
+    """A Poisson count: by inversion for a small mean, else by Hörmann's transformed rejection."""
+    if mean < 10:
+        u, count = uniform(rng, lane), 0.0
+        if u < 1 - mean:
+            return count
+        chance = _polynomial(-mean / 64, _EXP)
+        for _ in range(6):
+            chance *= chance
+        while u > chance and count < 60:
+            u -= chance
+            count += 1
+            chance *= mean / count
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        u, v = uniform(rng, lane) - 0.5, uniform(rng, lane)
+        edge = 0.5 - abs(u)
+        count = np.floor((2 * a / edge + b) * u + mean + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return count
+        height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+        if count >= 0 and _log(height) <= _log_poisson(count, mean):
+            return count
+
+
+@kernel
+def _log_poisson(k: float, mean: float) -> float:
+    if k < len(_LOG_FACTORIAL):
+        return k * _log(mean) - mean - _LOG_FACTORIAL[int(k)]
+    stirling = (1 / 12 - (1 / 360 - 1 / (1260 * k * k)) / (k * k)) / k
+    return k * _log(mean / k) + (k - mean) - 0.5 * _log(2 * math.pi * k) - stirling

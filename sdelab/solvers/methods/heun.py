@@ -1,0 +1,20 @@
+"""Heun: Stratonovich calculus, weak order 1, and strong order 1 where the noise commutes.
+
+With no noise it is the classical method, of order 2.
+"""
+
+from typing import Any
+
+from sdelab.solvers.system import Row, System, dot
+
+
+def heun(system: System, x: Row, t: Any, h: Any, dW: Row) -> Row:
+    """The mean of an Euler step from here and of one from where that step lands."""
+
+    def euler(x: Row, t: Any) -> Row:
+        drift, noise = system.coefficients(x, t, "stratonovich")
+        return [f * h + dot(g, dW) for f, g in zip(drift, noise)]
+
+    first = euler(x, t)
+    second = euler(system.predict(x, first), t + h)
+    return [0.5 * (a + b) for a, b in zip(first, second)]

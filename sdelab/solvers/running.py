@@ -1,0 +1,70 @@
+"""From a checked job to its arrays, by whichever route its method takes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sdelab.guards import warn
+from sdelab.progress import progress_bar
+from sdelab.solvers.adaptive import run_ode
+from sdelab.solvers.blocks import Tally, make_plan, new_output, run_block
+from sdelab.solvers.engine.kernel import Output
+from sdelab.solvers.iteration import run_map
+from sdelab.solvers.job import Job
+from sdelab.solvers.methods.milstein import require_commuting
+from sdelab.solvers.parallel import count_threads, run_on_executor, run_on_threads
+from sdelab.solvers.system import Equations, System
+
+
+def run(
+    job: Job, threads: Any = None, executor: Any = None, progress: Any = None, trace: bool = False
+) -> tuple[Output, Tally]:
+    """Run every path, and warn of anything that the numbers alone would hide."""
+    threads = count_threads(threads)
+    if job.method == "milstein":
+        params = np.array(list(job.model.params.values()), dtype=float)
+        require_commuting(System(Equations.of(job.model), [*params], np), job.start, job.t_end)
+    # Without noise the paths are all alike, so one will do.
+    work = job if job.random else replace(job, paths=1)
+    out = new_output(work, 0, work.paths)
+    met = job.met(job.start, 0.0)
+    with progress_bar(progress, job.method) as report:
+        if met.any() or job.times[-1] == 0:
+            out.values[:] = job.start[:, None, None]
+            out.met[:], out.exit_times[:] = met[:, None], 0 if met.any() else np.inf
+            tallies = [Tally(trace=np.empty((0, 1 + len(job.start))))]
+        elif job.kind == "map":
+            tallies = [run_map(work, out, report, trace)]
+        elif job.method == "ode":
+            tallies = [run_ode(work, out, report, trace)]
+        elif trace:
+            tallies = [run_block(work, make_plan(work, alone=True), out, 0, 1, report, trace)]
+        elif executor is not None:
+            tallies = run_on_executor(work, out, executor, report)
+        else:
+            tallies = run_on_threads(work, out, threads, report)
+    if work.paths < job.paths:
+        axes = zip(out[1:], (1, 0, 0, 1))
+        out = Output(0, *(np.repeat(array, job.paths, axis) for array, axis in axes))
+    total = Tally(sum(t.events for t in tallies), max(t.doubted for t in tallies), tallies[0].trace)
+    _warn_of(job, out, total)
+    return out, total
+
+
+def _warn_of(job: Job, out: Output, tally: Tally) -> None:
+    if tally.doubted:
+        warn(
+            f"The rate of\n    {job.model.reactions[tally.doubted - 1].text.strip()}\nwas negative "
+            "even at whole counts, and was taken as zero. If it stands for a loss, write the "
+            "loss as a reaction of its own; if zero is what you mean, write max(..., 0)."
+        )
+    if out.failed.any():
+        cure = {
+            "map": "Look in the step for a division by zero or for unchecked growth.",
+            "flow": "The solution may blow up, leave the range of a root or log, or need a smaller dt.",
+        }.get(job.kind, 'Try a smaller dt; if a root of a negative is the cause, at_zero="clip".')
+        warn(
+            f"{out.failed.sum():,} of {job.paths:,} paths stopped being finite, and are left out "
+            f"of every average. {cure}"
+        )
