@@ -93,8 +93,8 @@ def _derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
 def _uncancelled(e: sp.Expr) -> sp.Expr:
     if e.is_Add or e.is_Mul:
         return e.func(*map(_uncancelled, e.args))
-    if e.is_Pow and e.exp.is_positive:
-        return _uncancelled(e.base) ** e.exp
+    if e.is_Pow and e.exp.is_number:
+        return (_uncancelled(e.base) if e.exp > 0 else sp.Abs(e.base, evaluate=False)) ** e.exp
     if e.func in (sp.log, sp.sin, sp.cos, sp.tan):  # These have roots where the argument has none.
         return sp.Abs(e, evaluate=False) + 1
     return abs(e) if e.is_Number else sp.Abs(e, evaluate=False)

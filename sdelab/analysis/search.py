@@ -13,10 +13,11 @@ def search(flow: Flow) -> list[tuple[np.ndarray, bool]]:
     n = len(flow.names)
     rng = np.random.default_rng(0)
     shape = (int(np.clip(20_000 / n**2, 6, 600)), n)
-    # Roots lie near the numbers in the model, or at zero, where a species is absent.
+    # Roots lie near the numbers in the model or their ratios, or at zero, where a species is absent.
     numbers = [*flow.start, *flow.params.values(), *sp.Tuple(*flow.drift).atoms(sp.Number), 1]
     scales = np.log(sorted({abs(float(v)) for v in numbers} - {0, np.inf}))
     level = rng.uniform(scales[0] - 1, scales[-1] + 2, (shape[0], 1))
+    level[::3] = (np.ptp(scales) + 2) * rng.uniform(-1, 1, level[::3].shape)
     spread = rng.normal(size=shape) * rng.choice([0, 1, 3], (shape[0], 1))
     starts = np.exp(level + spread) * rng.choice([1, 0, -1], shape, p=[0.75, 0.15, 0.1])
     roots = _newton(flow, np.vstack([flow.start, np.zeros(n), starts]))

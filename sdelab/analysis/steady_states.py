@@ -143,7 +143,7 @@ def _classify(flow: Flow, x: np.ndarray, family: str, accuracy: float) -> Equili
         # A part of an eigenvalue is zero if errors the size of rounding could account for it.
         shakes = accuracy * sizes * np.random.default_rng(0).normal(size=(4, *sizes.shape))
         shaken = np.linalg.eigvals(jacobian + shakes)
-        doubt = np.abs(shaken[:, :, None] - raw).min(axis=1).max(axis=0) + 1e-15 * np.abs(raw).max()
+        doubt = np.abs(shaken[:, :, None] - raw).min(axis=1).max(axis=0)
         real, imag = (np.where(np.abs(part) > doubt, part, 0.0) for part in (raw.real, raw.imag))
         eigenvalues = np.sort(real + 1j * imag if imag.any() else real)[::-1]
     growth = eigenvalues[0].real
