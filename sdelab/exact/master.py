@@ -1,0 +1,194 @@
+"""The law of a model at a time, in the long run, and in the long run before an exit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from sdelab.exact.chain import Chain, TooLarge
+from sdelab.exact.evolve import evolve
+from sdelab.exact.law import Law
+from sdelab.exact.linear import busiest, factorise, sparse_lu, split
+from sdelab.exact.truncation import MATTERS, SERIOUS, Attempt, Truncation
+from sdelab.guards import SdelabError, real, warn
+
+Bounds = Mapping[str, int] | None
+
+
+def distribution(model: Any, t: float, *, bounds: Bounds = None) -> Law:
+    """The probability of every state at time `t`, from the master equation.
+
+    Parameters
+    ----------
+    model : Reactions
+    t : float
+    bounds : dict, optional
+        The largest count to keep, by name. Without it the truncation grows until the loss
+        is negligible. A path that passes a bound before `t` counts in ``lost``.
+
+    Examples
+    --------
+    >>> import sdelab as sl
+    >>> law = sl.exact.distribution(sl.models.birth_death(), 2)
+    >>> print(f"{law.marginal('X')[0]:.6f} {law.mean('X'):.4f} {law.var('X'):.4f}")
+    0.296296 3.0000 12.0000
+    """
+    truncation, t = Truncation(model, bounds), real(t, "t")
+    if t < 0:
+        raise SdelabError(f"t must be zero or more, but it is {t:g}.")
+
+    def solve(chain: Chain, _: Attempt | None) -> Attempt:
+        p = chain.start()
+        nothing = sparse.csr_array((0, len(p)))
+        for _now, p, _seen in evolve(chain, np.array([t]), nothing) if t else ():
+            if p[chain.n :] @ truncation.free > SERIOUS:
+                break  # this box is too small already
+        return Attempt(chain, p[chain.n :], p[: chain.n])
+
+    found = truncation.fit(solve, first=100)
+    return _law(truncation, found, found.leaks.sum(), f"Exact law at t = {t:g}")
+
+
+def stationary(model: Any, *, bounds: Bounds = None) -> Law:
+    """The law that the model settles to from its start.
+
+    Where there are several absorbing states, or sets of states with no way out, each is
+    weighted by the chance of ending there. A model that grows for ever is refused.
+
+    Parameters
+    ----------
+    model : Reactions
+    bounds : dict, optional
+        The largest count to keep, by name. The tail beyond is measured, as ``lost``.
+
+    Examples
+    --------
+    >>> import sdelab as sl
+    >>> switch = sl.Reactions("Off -> On ; Off \\n On -> Off ; 3*On", initial={"Off": 1, "On": 0})
+    >>> sl.exact.stationary(switch).marginal("On").round(6)
+    array([0.75, 0.25])
+    """
+    return _long_run(Truncation(model, bounds), _settle, "Exact stationary law")
+
+
+def quasi_stationary(model: Any, until: Any, *, bounds: Bounds = None) -> Law:
+    """The law that the model settles to among the paths that have not yet met `until`.
+
+    Parameters
+    ----------
+    model : Reactions
+    until : str, list or dict
+        The conditions that end a path, as in ``sl.exit_times``.
+    bounds : dict, optional
+        The largest count to keep, by name. The tail beyond is measured, as ``lost``.
+
+    Examples
+    --------
+    >>> import sdelab as sl
+    >>> round(sl.exact.quasi_stationary(sl.models.sis(), until="I < 1").mean("I"), 4)
+    21.1935
+    """
+    truncation = Truncation(model, bounds, [] if until is None else until)
+    return _long_run(truncation, _linger, "Exact quasi-stationary law")
+
+
+def _law(truncation: Truncation, found: Attempt, lost: float, title: str) -> Law:
+    if not found.answer.sum() > 1e-9:
+        raise SdelabError(
+            f"All the probability lies beyond {truncation.wall(found)}. Raise bounds."
+        )
+    truncation.report(found, lost, ", and the law leaves it out")
+    return Law(title, truncation.model.variables, found.chain.states, found.answer, float(lost))
+
+
+def _long_run(truncation: Truncation, solve: Any, title: str) -> Law:
+    found = truncation.fit(solve)
+    lost = min(found.leaks.sum(), 1.0)
+    if found.leaks @ ~truncation.free > MATTERS / 1000:
+        # The probability at a bound only hints at the tail beyond it, so look further out.
+        box = found.chain.box
+        try:
+            wider = solve(truncation.chain(np.array([box[0], 2 * box[1] + 30])), None)
+        except TooLarge:
+            return _law(truncation, found, lost, title)
+        states = wider.chain.states
+        kept = (states <= truncation.bounds).all(axis=1)
+        lost = 1 - wider.answer[kept].sum()
+        found = Attempt(replace(found.chain, states=states[kept]), found.leaks, wider.answer[kept])
+    elif not found.settled and lost <= MATTERS:
+        warn("This law's tail is so heavy that its mean or variance may be infinite, or too low.")
+    return _law(truncation, found, lost, title)
+
+
+def _with_tails(chain: Chain, p: np.ndarray, leaks: np.ndarray | float = 0.0) -> Attempt:
+    """Add an estimate of the tail past each wall, generous enough for a power law."""
+    mean = p @ chain.states
+    reach = 1 + np.abs(np.nan_to_num(chain.box, posinf=0) - mean).ravel()
+    tails = reach * (p @ (chain.rates[: chain.n, chain.n :] > 0))
+    spread = 1 + p @ ((chain.states - mean) ** 2).sum(axis=1)
+    return Attempt(chain, np.minimum(leaks + tails, 1), p, tails @ reach**2 < 1e-4 * spread)
+
+
+def _settle(chain: Chain, _: Attempt | None) -> Attempt:
+    """Find the closed classes, the chance of ending in each, and the balance within each."""
+    rates, n = chain.rates, chain.n
+    labels = connected_components(rates, connection="strong")[1]
+    lasting = (np.bincount(labels)[labels] > 1) | (rates.sum(axis=1) == 0)
+    # States in a corner of the box may lead only to a wall. They belong with the outside.
+    inside = chain.leads_to(np.flatnonzero(lasting[:n]))
+    source, target = rates.nonzero()
+    leaves = inside[target] & (labels[source] != labels[target])
+    closed = inside & ~np.isin(labels, labels[source[leaves]])
+    passing = ~closed & (np.arange(len(closed)) < n)
+
+    arrive = chain.start()
+    if passing[0]:
+        solve = factorise(*split(rates, passing), chain.width)
+        arrive = solve(arrive[passing], "T") @ rates[passing]
+    shares = np.bincount(labels, arrive * closed)
+    p = shares[labels]
+    for label in np.flatnonzero((np.bincount(labels) > 1) & (shares > 0)):
+        members = labels == label
+        p[members] *= _balance(rates[members][:, members], chain.width)
+    cornered = p @ (rates @ (passing & ~inside).astype(float) > 0)
+    return _with_tails(chain, p[:n], arrive[n:] + cornered * (rates[:, n:].sum(axis=0) > 0))
+
+
+def _balance(rates: sparse.csr_array, width: float) -> np.ndarray:
+    """The stationary law of one class: the time in each state between visits to a likely one."""
+    p = np.ones(rates.shape[0])
+    rest = np.arange(len(p)) != busiest(rates, 0 * p, width)
+    p[rest] = factorise(*split(rates, rest), width)(rates[~rest].toarray()[0, rest], "T")
+    return p / p.sum()
+
+
+def _linger(chain: Chain, _: Attempt | None) -> Attempt:
+    """Inverse iteration from the start, which finds the law that decays most slowly."""
+    stopped = chain.met.any(axis=0)
+    if stopped[0]:
+        raise SdelabError("The start already meets until, so no path lingers. Start elsewhere.")
+    live = np.flatnonzero(~stopped)
+    rates, out = chain.rates[live][:, live], chain.rates[live, : chain.n] @ stopped.astype(float)
+    total = rates.sum(axis=1) + out
+    # Each step multiplies by 1/(A - shift). The closer the shift comes to the decay rate from
+    # below, the fewer steps it takes; past it, the inverse is no longer positive.
+    shift, p = -1e-9 * (total[total > 0].min() if total.any() else 1), chain.start()[live]
+    solve = factorise(rates, out - shift, chain.width)
+    for _round in range(100):
+        for _step in range(20):
+            previous, p = p, solve(p, "T")
+            gap = 1 / p.sum()
+            p *= gap
+        if np.abs(p - previous).sum() < 1e-13 or gap < 1e-11 * abs(shift):
+            break
+        for share in 0.9 * 0.5 ** np.arange(8):
+            closer = sparse_lu(rates, out - shift - share * gap, chain.width)
+            if (closer(np.ones(len(p))) > 0).all():
+                shift, solve = shift + share * gap, closer
+                break
+    else:
+        raise SdelabError("The law of the surviving paths does not settle: there may be no limit.")
+    return _with_tails(chain, np.bincount(live, p, chain.n))
