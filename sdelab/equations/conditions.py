@@ -36,9 +36,9 @@ def _parse(text: str, names: tuple[str, ...], nesting: int) -> sp.Basic:
 def find_condition(asked: object, names: Iterable[str]) -> str:
     """The name that `asked` means, whatever its spacing and its spelling of signs."""
 
-    def key(text: str) -> list[str]:
-        tokens = Line(text, "").tokens()
-        return [plain(t.text) if t.kind in ("name", "number", "raised") else t.kind for t in tokens]
+    def key(text: str) -> str:
+        tokens, worded = Line(text, "").tokens(), ("name", "number", "raised")
+        return "".join(plain(t.text) if t.kind in worded else t.kind for t in tokens)
 
     known = list(names)
     if isinstance(asked, str) and asked not in known:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from sdelab.equations.expressions import multiply, power
+from sdelab.equations.expressions import power
 from sdelab.equations.tokens import GREEK, plain
 
 _MOST_ROWS = 40
@@ -94,7 +94,7 @@ def _write(node: sp.Basic, tex: bool) -> str:
 
 
 def _is_simple(node: sp.Basic) -> bool:
-    return bool(node.is_Symbol or (node.is_Integer and 0 <= node < 10**15))
+    return bool(node.is_Symbol or node.is_Function or (node.is_Integer and 0 <= node < 10**15))
 
 
 def _is_divisor(node: sp.Basic) -> bool:
@@ -104,7 +104,7 @@ def _is_divisor(node: sp.Basic) -> bool:
 def _product(node: sp.Expr, tex: bool) -> str:
     factors = list(sp.Mul.make_args(node))
     lead = factors.pop(0) if factors[0].is_Number else sp.S.One
-    top, bottom = abs(lead).as_numer_denom() if lead.is_Rational else (abs(lead), 1)
+    top, bottom = abs(lead).as_numer_denom()
     above = [top] * (top != 1) + [f for f in factors if not _is_divisor(f)]
     below = [bottom] * (bottom != 1) + [power(f.base, -f.exp) for f in factors if _is_divisor(f)]
 
@@ -134,7 +134,7 @@ def term(coefficient: sp.Expr, differential: str, tex: bool) -> str:
         differential = "d" + name(differential[1:], tex)
     if coefficient in (1, -1):
         return "-" * (coefficient == -1) + differential
-    text = write(multiply([coefficient]), tex, tight=coefficient.is_Add)
+    text = write(coefficient, tex, tight=coefficient.is_Add)
     return text + (r" \, " if tex else " ") + differential
 
 

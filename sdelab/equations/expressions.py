@@ -10,6 +10,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from sdelab.guards import SdelabError
+
 
 def symbol(name: str) -> sp.Symbol:
     """The symbol of a variable or a parameter."""
@@ -25,7 +27,7 @@ def number(value: float | sp.Number) -> sp.Number:
         return value
     value = float(value)
     if not math.isfinite(value):
-        raise OverflowError
+        raise SdelabError("A number in the model is above 1e308. Choose larger units.")
     return sp.Integer(int(value)) if value.is_integer() and abs(value) <= 2**53 else sp.Float(value)
 
 

@@ -138,7 +138,7 @@ def _number(value: Any, name: str) -> float:
 def _read_values(values: Mapping[str, float], what: str) -> dict[str, float]:
     found = {}
     for name, value in _items(values, what):
-        if not (isinstance(name, str) and name.isidentifier() and NAME.fullmatch(name)):
+        if not (isinstance(name, str) and NAME.fullmatch(name) and plain(name).isidentifier()):
             raise SdelabError(
                 f"{name!r:.60} in {what} cannot be a name. Use letters, digits and _, "
                 "starting with a letter."

@@ -30,12 +30,20 @@ _CURES = {
     "%": "Write 5% as 0.05, and the remainder of a/b as a - b*floor(a/b).",
     "√": "Write a root as sqrt(X).",
     "!": "Write 'not' for a negation. There is no factorial.",
-    "\\": "Write names without a backslash, and fractions with /.",
+    **dict.fromkeys("\\\a\b", "Write names without a backslash, and fractions with /."),
+    "=>": "To compare, write >= or <=.",
     ";": "Give each equation or reaction a line of its own.",
     "=": "To compare, write ==, <= or >=. Values belong in params= or initial=.",
     "or": "For an absolute value, write abs(X).",
     **dict.fromkeys(_COMPARISONS, "A comparison used as a number needs brackets: (t > 5)*k."),
     **dict.fromkeys(_BRACKETS.values(), "It closes no bracket, or something is missing before it."),
+}
+
+
+_STRANGERS = {
+    "e": "For the exponential function, write exp(...).",
+    "if": "To switch a term on, multiply it by a comparison: (t > 5)*k.",
+    **dict.fromkeys(("AND", "OR", "NOT"), "Write and, or and not in small letters."),
 }
 
 
@@ -50,6 +58,7 @@ class Parser:
     def __init__(self, line: Line, names: Mapping[str, sp.Expr], start: int = 0) -> None:
         self.line, self.names = line, names
         self.tokens, self.at, self.depth = line.tokens(start), 0, 0
+        self.juxtaposed = 0  # the last token that was taken as a factor with no * before it
         self.places: dict[sp.Basic, Token] = {}  # where each term was typed, for later errors
 
     @property
@@ -143,8 +152,11 @@ class Parser:
         return sp.Not(node, evaluate=False) if count % 2 else node
 
     def comparison(self) -> sp.Basic:
-        left, links = self.sum(), []
+        left, start = self.sum(), self.at
+        links: list[sp.Basic] = []
         while sign := self.take(*_COMPARISONS, "="):
+            if links and self.juxtaposed > start:  # X < 1 Y < 1 is no chain through 1*Y
+                self.fail("Put 'and', 'or' or * before this.", self.tokens[self.juxtaposed])
             right = self.as_number(self.sum())
             compare = _COMPARISONS.get(sign.kind, sp.Eq)
             links.append(compare(self.as_number(left), right, evaluate=False))
@@ -166,6 +178,7 @@ class Parser:
                 factors.append(self.build(sign, power, factor, _MINUS) if divided else factor)
             elif self.next.kind in ("name", "number", *_BRACKETS):
                 self.check_juxtaposition(divided)
+                self.juxtaposed = self.at
                 factors.append(self.exponential())
             else:
                 break
@@ -230,7 +243,7 @@ class Parser:
         if token := self.take("number"):
             # With a species E, 2E-3 may be 2*E - 3; with a name e1, 2e1 may be 2*e1.
             tail = re.search(r"E(?=\D)|[eE]\d+", token.text)
-            if tail and (name := tail.group()) in self.names:
+            if tail and (name := tail.group()) in self.names and token.text[: tail.start()] != "1":
                 cure = f"Write the number in full, or put a space or * before {name}."
                 self.fail(f"Is this one number, or a multiple of {name}? {cure}", token)
             return self.build(token, number, float(re.sub("[−–]", "-", token.text)))
@@ -242,9 +255,10 @@ class Parser:
         return self.bracketed(commas=False)[0]
 
     def bracketed(self, commas: bool) -> list[sp.Basic]:
-        opening, inside = self.next, []
+        opening = self.next
         self.at += 1
-        while not inside or (commas and self.take(",")):
+        inside = [self.deeper(self.either)]
+        while commas and self.take(","):
             inside.append(self.deeper(self.either))
         if not self.take(_BRACKETS[opening.kind]):
             if self.next.kind in ("end", *_BRACKETS.values()):
@@ -270,11 +284,11 @@ class Parser:
         found = self.names.get(word, FUNCTIONS.get(word))
         if found is not None:
             return found
-        known = [str(meaning) for meaning in self.names.values()]
+        known = [str(meaning) for meaning in self.names.values() if meaning is not sp.pi]
         longest_first = sorted(self.names, key=len, reverse=True)
         pieces = re.findall("|".join(longest_first), word[:100])
-        if word == "e":
-            cure = "For the exponential function, write exp(...)."
+        if word in _STRANGERS:
+            cure = _STRANGERS[word]
         elif self.tokens[self.tokens.index(token) + 1].kind == "(" and not pieces[1:]:
             cure = suggest(word, FUNCTIONS)
         elif "".join(pieces) == word:

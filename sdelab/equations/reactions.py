@@ -141,15 +141,16 @@ class Reactions(Model):
 
 
 def _read_reaction(line: Line, names: Mapping[str, sp.Expr], columns: dict[str, int]) -> Reaction:
-    label, colon, rest = line.text.partition(":")
+    label, colon, _ = line.text.partition(":")
+    arrows = [token.start for token in line.tokens() if token.kind == "->"]
     # In "X -> 0 : k" the colon is a slip for a semicolon, and ends no label.
-    labelled = colon and ";" not in label and (";" in rest or "->" not in label)
+    labelled = colon and ";" not in label and (not arrows or arrows[-1] > len(label))
     parser = Parser(line, names, start=len(label) + 1 if labelled else 0)
     for token, after in zip(parser.tokens, parser.tokens[1:]):
         if token.kind == "<->":
             cure = "Write two lines, each with its own rate: A -> B ; k1*A and B -> A ; k2*B."
             parser.fail(f"A reaction goes one way. {cure}", token)
-        if token.kind == "=" or (token.kind, after.kind) == ("<", "-"):
+        if token.kind in ("=", "=>") or (token.kind, after.kind) == ("<", "-"):
             cure = "Equations belong in sl.SDE, and values in params=."
             parser.fail(f"Write a reaction with ->, as in {_EXAMPLE}. {cure}", token)
         if token.kind == ";":
@@ -160,10 +161,7 @@ def _read_reaction(line: Line, names: Mapping[str, sp.Expr], columns: dict[str, 
     products = _read_side(parser, columns)
     if not parser.take(";") or parser.next.kind == "end":
         parser.fail(f"A reaction ends with ; and its whole rate, as in {_EXAMPLE}.")
-    first, rate = parser.next, parser.read_value()
-    if rate.is_Number and rate < 0:
-        cure = "The arrow gives the direction of the change."
-        parser.fail(f"A rate cannot be negative. {cure}", parser.since(first))
+    rate = parser.read_value()
     return Reaction(label.strip() if labelled else "", line.text, reactants, products, rate)
 
 
@@ -182,7 +180,8 @@ def _read_side(parser: Parser, columns: dict[str, int]) -> tuple[int, ...]:
             cure = "Only names from initial= stand beside the arrow, with counts in digits."
             parser.fail(f"{name.text} is not a variable. {cure}", name)
         elif name and name.text != "Ø":
-            cure = f"Add it to initial=, or write 0 for nothing. {suggest(name.text, columns)}"
+            cure = "Add it to initial=, write 0 for nothing, or end a label with a colon. "
+            cure += suggest(name.text, columns)
             parser.fail(f"Unknown species {name.text!r:.60}. {cure}", name)
         elif starred or not (name or (int(count.text) == 0 if count else parser.take("∅"))):
             parser.fail("A species is needed here, or 0 for nothing.")

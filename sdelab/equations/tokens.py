@@ -28,18 +28,19 @@ _SPELLINGS = {
         "^": "** ˆ",
         "<=": "≤ ⩽",
         ">=": "≥ ⩾",
-        "!=": "≠ ~=",
+        "!=": "≠ ~= <>",
+        "=>": "=<",
         "'": "′ ’",
-        "∅": "Ø ⌀",
+        "∅": "⌀",
         "and": "&& &",
         "or": "|| |",
     }.items()
     for other in others.split()
 }
-_SIGNS = sorted({*_SPELLINGS, *_SPELLINGS.values(), "=="} - {"and", "or", "Ø"}, key=len)[::-1]
+_SIGNS = sorted({*_SPELLINGS, "->", "<->", "<=", ">=", "==", "!=", "=>"}, key=len, reverse=True)
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LETTER = rf"[^\W{_RAISED}ⁿⁱˆ¼-¾⅐-⅞]"
-NAME = re.compile(rf"(?!\d){_LETTER}(?:{_LETTER}|[\u0300-\u036f])*")
+NAME = re.compile(rf"(?!\d){_LETTER}(?:{_LETTER}|[\u0300-\u036f\u200b])*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-−–+]?[0-9]+)?)"
     rf"|(?P<raised>⁻?[{_RAISED}]+)|(?P<name>{NAME.pattern})"
@@ -87,7 +88,8 @@ class Line(NamedTuple):
 
 def plain(name: str) -> str:
     """The spelling by which names are matched: β₁ is beta1, and the micro sign is mu."""
-    return "".join(GREEK.get(c, c) for c in unicodedata.normalize("NFKC", name))
+    letters = unicodedata.normalize("NFKC", name).replace("\u200b", "")
+    return "".join(GREEK.get(letter, letter) for letter in letters)
 
 
 def check_text(text: object, what: str, example: str) -> str:
