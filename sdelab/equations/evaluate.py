@@ -61,7 +61,7 @@ def walk(node: sp.Basic, values: Mapping[str, Any], xp: Any, snap: bool = False)
         if snap and any(term.as_coeff_Mul()[0] < 0 for term in node.args):
             total = xp.where(xp.abs(total) < 1e-15 * reduce(add, map(xp.abs, terms)), 0.0, total)
         return total
-    if node.is_Mul or (node.is_Pow and node.exp.is_negative):
+    if node.is_Mul or _divides(node):
         return _quotient(sp.Mul.make_args(node), go, xp)
     if node.is_Pow:
         return _power(go(node.base), node.exp, go, xp)
@@ -95,10 +95,14 @@ def walk(node: sp.Basic, values: Mapping[str, Any], xp: Any, snap: bool = False)
     raise SdelabError(f"sdelab cannot evaluate {node}. Write that term in a simpler form.")
 
 
+def _divides(node: sp.Basic) -> bool:
+    return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
+
+
 def _quotient(factors: tuple[sp.Expr, ...], go: Any, xp: Any) -> Any:
     above, below = [], []
     for factor in factors:
-        if factor.is_Pow and factor.exp.is_negative:
+        if _divides(factor):
             below.append(_power(go(factor.base), -factor.exp, go, xp))
         elif factor.is_Rational and factor.q > 1 and max(abs(factor.p), factor.q) < 2**53:
             # 49 * (1/49) is not 1, but 49/49 is.
@@ -107,6 +111,9 @@ def _quotient(factors: tuple[sp.Expr, ...], go: Any, xp: Any) -> Any:
         else:
             above.append(go(factor))
     top = reduce(mul, above or [xp.float64(1)])
+    if any(factor.has(sp.Piecewise, sp.log) for factor in factors):
+        # A zero switches the whole term off: (t > 5)*sqrt(t - 5) at t = 1, X*log(X) at X = 0.
+        top = xp.where(reduce(or_, [value == 0 for value in above], xp.bool_(False)), 0.0, top)
     # 0/0 is 0, so that a rate such as S*I/(S + I) is still zero when everybody is gone.
     return xp.where(top == 0, top, top / reduce(mul, below)) if below else top
 
