@@ -15,10 +15,11 @@ import sys
 from pathlib import Path
 
 import nbformat
+from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
-from sdelab.course.kernel import KERNELSPEC, kernel_manager
+from sdelab.course.kernel import KERNELSPEC, OwnPython
 
 NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
 KEPT_METADATA = ("tags", "nbgrader")
@@ -40,11 +41,10 @@ def refuse_faults(cell, cell_index, **_):
 def execute(notebook, folder):
     client = NotebookClient(
         notebook,
-        km=kernel_manager(),
+        km=AsyncKernelManager(kernel_name="python3", kernel_spec_manager=OwnPython()),
         timeout=900,
         allow_errors=True,
         record_timing=False,
-        coalesce_streams=True,
         store_widget_state=False,
         on_cell_executed=refuse_faults,
         resources={"metadata": {"path": str(folder)}},
@@ -58,8 +58,7 @@ def execute(notebook, folder):
 
 def tidy(notebook):
     """Leave nothing that changes from run to run or from machine to machine."""
-    own = {key: value for key, value in notebook.metadata.items() if key == "sdelab"}
-    notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}, **own}
+    notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
     notebook.nbformat_minor = 5
     taken = set()
     for cell in notebook.cells:
@@ -72,9 +71,20 @@ def tidy(notebook):
         if "check" in tags:
             cell.metadata.tags = list(dict.fromkeys([*tags, "hide-input"]))
             cell.metadata.jupyter = {"source_hidden": True}
-        for output in cell.get("outputs", []):
-            # With no kernel a widget shows as "model not found"; its plain form stays for nbval.
-            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+        if cell.cell_type == "code":
+            cell.outputs = tidy_outputs(cell.outputs)
+
+
+def tidy_outputs(outputs):
+    kept = []
+    for output in outputs:
+        # With no kernel a widget shows as "model not found"; its plain form stays for nbval.
+        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+        if kept and kept[-1].output_type == output.output_type == "stream":
+            kept[-1].text += output.text  # where the kernel splits printed text depends on timing
+        else:
+            kept.append(output)
+    return kept
 
 
 def refresh(path):

@@ -1,12 +1,15 @@
 """Jupyter kernels that run this environment's Python, whatever others are installed."""
 
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
+from ipykernel.kernelspec import RESOURCES, get_kernel_dict
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 
 KERNELSPEC = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 
 
-def kernel_manager() -> AsyncKernelManager:
-    """A manager for one kernel. With no folder to search, "python3" is the running Python."""
-    specs = KernelSpecManager(kernel_dirs=[])
-    return AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
+class OwnPython(KernelSpecManager):
+    """Makes "python3" the running Python, even if the user has registered another as that."""
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        if kernel_name == KERNELSPEC["name"]:
+            return KernelSpec(resource_dir=RESOURCES, **get_kernel_dict())
+        return super().get_kernel_spec(kernel_name)

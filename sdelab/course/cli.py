@@ -1,0 +1,102 @@
+"""The `sdelab` command."""
+
+import argparse
+import io
+import os
+import sys
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+from sdelab.course import lab
+from sdelab.guards import SdelabError, positive, whole
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="sdelab", description="Stochastic models in biology.")
+    parser.add_argument("--version", action="version", version=version("sdelab"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(group: argparse._SubParsersAction, name: str, what: str) -> argparse.ArgumentParser:
+        return group.add_parser(name, help=what, description=what)
+
+    opening = command(commands, "lab", "Copy the lessons and open them in JupyterLab.")
+    opening.add_argument("folder", nargs="?", help=f"default: {lab.DEFAULT_FOLDER}")
+    opening.epilog = "Other flags, such as --port 9999 or --no-browser, go to Jupyter."
+    copy = command(commands, "copy", "Copy the lessons, never over your work.")
+    copy.add_argument("folder", type=Path)
+
+    homework = command(commands, "homework", "Release, check or grade an assignment.")
+    actions = homework.add_subparsers(dest="action", required=True)
+    release = command(actions, "release", "Write the students' version of an assignment.")
+    check = command(actions, "check", "Test your notebook before you hand it in.")
+    grade = command(actions, "grade", "Grade submissions. This runs the students' code.")
+    check.add_argument("file", type=Path, help="your notebook")
+    for action in (release, grade):
+        action.add_argument("source", type=Path, help="the notebook with the solutions")
+        action.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER")
+    grade.add_argument("submissions", type=Path, help="a folder, a zip file or one notebook")
+    for action in (check, grade):
+        action.add_argument("--timeout", default=120, type=float, help="seconds a cell (120)")
+        action.add_argument("--memory", default=2, type=float, help="gigabytes a notebook (2)")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    grade.add_argument("--jobs", default=cores or 1, type=int, help="notebooks at once (all cores)")
+    grade.add_argument("--again", action="store_true", help="also run unchanged submissions")
+    grade.add_argument(
+        "--data",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="a file that the assignment reads; repeat for several",
+    )
+    return parser
+
+
+def _homework(args: argparse.Namespace) -> int:
+    if args.action != "check" and not find_spec("nbgrader"):
+        raise SdelabError(
+            "This command needs the instructors' extra. In your clone of sdelab, run "
+            '`pip install ".[teach]"`, or start the command with `uv run --extra teach`.'
+        )
+    if args.action == "release":
+        from sdelab.course.homework.release import release
+
+        release(args.source, args.output)
+        return 0
+
+    from sdelab.course.homework.runner import Allowance
+
+    allowance = Allowance(positive(args.timeout, "--timeout"), positive(args.memory, "--memory"))
+    if args.action == "check":
+        from sdelab.course.homework.self_check import self_check
+
+        return 0 if self_check(args.file, allowance) else 1
+
+    from sdelab.course.homework.grading import Grader
+
+    jobs = whole(args.jobs, "--jobs")
+    Grader(args.source, args.output, args.data, allowance, args.again).grade(args.submissions, jobs)
+    return 0
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run the command. The exit status is 0, or 1 if a check fails, or 2 on a mistake."""
+    words = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name may not fit the terminal's code page
+    try:
+        if words[:1] == ["lab"] and not {"-h", "--help"} & set(words):
+            lab.open_lab(words[1:])
+            return 0
+        args = _parser().parse_args(words)
+        if args.command == "homework":
+            return _homework(args)
+        lab.copy_lessons(args.folder)
+        return 0
+    except (SdelabError, OSError) as error:
+        print(f"sdelab: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("sdelab: stopped.", file=sys.stderr)
+        return 130

@@ -1,0 +1,1 @@
+"""Releasing, checking and grading homework. The `sdelab homework` commands are its interface."""

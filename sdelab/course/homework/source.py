@@ -1,0 +1,128 @@
+"""Read an instructor's solved notebook, and refuse one that could leak a solution."""
+
+import difflib
+import hashlib
+import re
+from pathlib import Path
+
+from sdelab.course.homework import notebook
+from sdelab.course.kernel import KERNELSPEC
+from sdelab.guards import SdelabError
+
+REGIONS = ("SOLUTION", "HIDDEN TESTS", "MARK SCHEME")
+MARKERS = [f"{end} {region}" for region in REGIONS for end in ("BEGIN", "END")]
+HEADER = re.compile(r"### (?:ANSWER ([\w-]+)|(TEST|WRITTEN) ([\w-]+) (\d+(?:\.\d+)?))", re.ASCII)
+LIKE_HEADER = re.compile(r"#+ *(ANSWER|TEST|WRITTEN)\b|(?i:### *(answer|test|written) [a-z_]+\d)")
+
+
+def read_source(path: Path) -> dict:
+    """The notebook with nbgrader's metadata on every graded cell, and nothing stored but text."""
+    raw = notebook.read(path)
+    if notebook.inside(raw, "metadata", "sdelab"):
+        raise SdelabError(f"{path} is a released copy. Name the notebook with the solutions.")
+    cells: dict[str, dict] = {}
+    names: set[str] = set()
+    for number, found in enumerate(raw["cells"], 1):
+        try:
+            cell = _clean(found if isinstance(found, dict) else {})
+            (plain,) = notebook.cells_of({"cells": [cell]})
+            _check_role(plain, names)
+            _check_regions(plain)
+        except SdelabError as error:
+            raise SdelabError(f"{path}, cell {number}: {error}") from None
+        names.add(plain.name)
+        # An id that survives changes to other cells, since a source is often mended after release.
+        key = plain.name or plain.source
+        while not cell["id"] or cell["id"] in cells:
+            cell["id"] = key = hashlib.sha256(key.encode()).hexdigest()[:12]
+        cells[cell["id"]] = cell
+    metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
+    source = {"cells": [*cells.values()], "metadata": metadata, "nbformat": 4, "nbformat_minor": 5}
+    if not any(cell.scored for cell in notebook.cells_of(source)):
+        raise SdelabError(
+            f"{path} has no graded cell. Start one with `### TEST name points` "
+            "or `### WRITTEN name points`."
+        )
+    return source
+
+
+def _clean(found: dict) -> dict:
+    text = notebook.text_of(found.get("source"))
+    meta = dict(notebook.inside(found, "metadata", "nbgrader"))
+    first, _, rest = text.lstrip().partition("\n")
+    if header := HEADER.fullmatch(" ".join(first.split())):
+        answer, kind, name, points = header.groups()
+        text = rest.lstrip("\n")
+        meta = {"grade_id": answer or name, "grade": not answer, "solution": kind != "TEST"}
+        meta |= {"locked": kind == "TEST"} | ({} if answer else {"points": float(points)})
+    elif not any(meta.get(flag) for flag in ("grade", "solution", "locked", "task")):
+        meta = {}
+        if stray := next(filter(LIKE_HEADER.match, text.split("\n")), None):
+            raise SdelabError(
+                f"cannot read {stray!r}. Make the cell's first line `### ANSWER name`, "
+                "`### TEST name points` or `### WRITTEN name points`."
+            )
+    cell: dict = {"cell_type": found.get("cell_type"), "id": "", "metadata": {}, "source": text}
+    if tags := notebook.inside(found, "metadata").get("tags"):
+        cell["metadata"]["tags"] = tags
+    if meta:
+        if (meta.get("grade") or meta.get("task")) and "points" not in meta:
+            raise SdelabError("a graded cell needs points.")
+        unset = dict.fromkeys(("grade", "solution", "locked", "task"), False)
+        cell["metadata"]["nbgrader"] = unset | meta | {"schema_version": 3}
+    if cell["cell_type"] == "code":
+        cell |= {"execution_count": None, "outputs": []}
+    elif attachments := notebook.inside(found, "attachments"):
+        cell["attachments"] = attachments
+    return cell
+
+
+def _check_role(cell: notebook.Cell, names: set[str]) -> None:
+    if cell.name and cell.name in names:
+        raise SdelabError(f"an earlier cell is also called {cell.name!r}. Rename one of them.")
+    if cell.role != "given" and not re.fullmatch(r"[\w-]+", cell.name, re.ASCII):
+        raise SdelabError("a question needs a name made of letters, digits, _ and -.")
+    if cell.role in ("answer", "test") and cell.kind != "code":
+        raise SdelabError("an ANSWER or a TEST must be a code cell. For prose use WRITTEN.")
+    if cell.role == "test" and re.search(
+        r"check\.exercise\(|### *(HASHED +)?AUTOTEST", cell.source
+    ):
+        raise SdelabError(
+            "this test could never fail. Call the checks themselves, "
+            "without sl.check.exercise() or AUTOTEST."
+        )
+
+
+def _check_regions(cell: notebook.Cell) -> None:
+    """nbgrader passes over a misspelt marker or a lone END, and so releases what they enclose."""
+    opened: list[str] = []
+    for line in cell.source.split("\n"):
+        words = line.strip(" \t#=<!->")
+        if words not in MARKERS:
+            if _resembles_marker(line, words):
+                raise SdelabError(
+                    f"cannot read {line.strip()!r}. A marker has a line to itself, with ### and "
+                    f"one of: {', '.join(MARKERS)}."
+                )
+            continue
+        end, region = words.split(" ", 1)
+        if region == "SOLUTION" and cell.role not in ("answer", "written"):
+            raise SdelabError("a solution belongs in an ANSWER or a WRITTEN cell.")
+        if region == "HIDDEN TESTS" and cell.role != "test":
+            raise SdelabError("hidden tests belong in a TEST cell.")
+        if end == "BEGIN" and region not in opened:
+            opened.append(region)
+        elif end == "END" and opened[-1:] == [region]:
+            opened.pop()
+        else:
+            raise SdelabError(f"{words} is out of place. Pair each BEGIN with its own END.")
+    if opened:
+        raise SdelabError(f"BEGIN {opened[-1]} has no END {opened[-1]}. Add one.")
+
+
+def _resembles_marker(line: str, words: str) -> bool:
+    return bool(
+        any(marker in line for marker in MARKERS)
+        or re.match(r"\s*(###|===)+\s*(BEGIN|START|END)\b", line)
+        or (words != line and difflib.get_close_matches(words.upper(), MARKERS, cutoff=0.87))
+    )

@@ -1,0 +1,103 @@
+"""A tiny assignment, and ways to play the instructor and the students."""
+
+import copy
+import io
+import json
+from contextlib import redirect_stderr, redirect_stdout
+from types import SimpleNamespace
+
+import pytest
+
+from sdelab.course.cli import main
+
+CELLS = [
+    ("markdown", "# Tiny homework\n\nWrite `double`."),
+    ("code", "import math"),
+    ("code", "### ANSWER q1\ndef double(x):\n    ### BEGIN SOLUTION\n"
+             "    return x + x  # SECRET solution\n    ### END SOLUTION"),
+    ("code", "### TEST q1_test 2\nassert double(1) == 2, 'Twice one is two.'\n"
+             "### BEGIN HIDDEN TESTS\nprint('SECRET output')\n"
+             "assert double(-7) == -14, 'Mind the sign.'  # SECRET test\n### END HIDDEN TESTS"),
+    ("markdown", "What is the area of the unit circle?"),
+    ("code", "### ANSWER q2\narea = ...\n### BEGIN SOLUTION\narea = math.pi\n### END SOLUTION"),
+    ("code", "### TEST q2_test 3\nassert area == math.pi and double(2) == 4\n0.5"),
+    ("markdown", "Why is the variance $2t$?"),
+    ("markdown", "### WRITTEN why 4\n=== BEGIN SOLUTION ===\nSECRET answer\n=== END SOLUTION ===\n"
+                 "=== BEGIN MARK SCHEME ===\nSECRET rubric\n=== END MARK SCHEME ==="),
+]  # fmt: skip
+RIGHT = {"q1": "def double(x):\n    return 2 * x", "q2": "area = 4 * math.atan(1)", "why": "Noise."}
+
+
+class Notebook:
+    """A notebook to edit as a student would. Every edit returns the notebook."""
+
+    def __init__(self, raw):
+        self.raw = copy.deepcopy(raw)
+        self.cells = self.raw["cells"]
+
+    @classmethod
+    def of(cls, cells):
+        raw = {"cells": [], "metadata": {}, "nbformat": 4, "nbformat_minor": 4}
+        raw["cells"] = [{"cell_type": k, "source": text, "metadata": {}} for k, text in cells]
+        return cls(raw)
+
+    def index(self, name):
+        names = [cell["metadata"].get("nbgrader", {}).get("grade_id") for cell in self.cells]
+        return name if isinstance(name, int) else names.index(name)
+
+    def change(self, name, **fields):
+        self.cells[self.index(name)].update(fields)
+        return self
+
+    def answer(self, **answers):
+        for name, text in answers.items():
+            self.change(name, source=text)
+        return self
+
+    def add(self, after, text, kind="code"):
+        cell = {"cell_type": kind, "source": text, "metadata": {}}
+        self.cells.insert(self.index(after) + 1, cell)
+        return self
+
+    def duplicate(self, name, after, text):
+        twin = self.cells[self.index(name)] | {"source": text, "id": "pasted"}
+        self.cells.insert(self.index(after) + 1, twin)
+        return self
+
+    def delete(self, name):
+        del self.cells[self.index(name)]
+        return self
+
+    def save(self, path, encoding="utf-8"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(self.raw, ensure_ascii=False), encoding=encoding)
+        return path
+
+
+@pytest.fixture(scope="session")
+def sdelab():
+    """Run the command in this process, which spares each test the time to import nbgrader."""
+
+    def run(*words):
+        with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+            status = main([str(word) for word in words])
+        return SimpleNamespace(status=status, out=out.getvalue(), err=err.getvalue())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def tiny(sdelab, tmp_path_factory):
+    """The assignment's files, and fresh copies of it: `solved()`, `blank()` and `right()`."""
+    folder = tmp_path_factory.mktemp("tiny")
+    source = Notebook.of(CELLS).save(folder / "tiny.ipynb")
+    assert sdelab("homework", "release", source, "-o", folder / "out").status == 0
+    released = json.loads((folder / "out" / "tiny.ipynb").read_bytes())
+    return SimpleNamespace(
+        source=source,
+        of=Notebook.of,
+        solved=lambda: Notebook.of(CELLS),
+        blank=lambda: Notebook(released),
+        right=lambda: Notebook(released).answer(**RIGHT),
+        answers=RIGHT,
+    )

@@ -1,0 +1,104 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import zipfile
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from sdelab.course import lab
+
+ROOT = Path(__file__).parents[2]
+LESSONS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
+
+
+def test_copy_gives_the_lessons_and_never_overwrites(sdelab, tmp_path):
+    folder = tmp_path / "my course" / "week 1"
+    assert sdelab("copy", folder).status == 0
+    assert sorted(path.name for path in folder.iterdir()) == LESSONS
+    mine, lost = folder / LESSONS[0], folder / LESSONS[1]
+    mine.write_text("my work")
+    lost.unlink()
+    assert f"left as they are: {len(LESSONS) - 1}" in sdelab("copy", folder).out
+    assert mine.read_text() == "my work"
+    assert lost.read_bytes() == (ROOT / "notebooks" / lost.name).read_bytes()
+    run = sdelab("copy", mine)
+    assert run.status == 2 and "is a file" in run.err
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "flags"),
+    [
+        ("", "my-lessons", ""),
+        ("--port 9999", "my-lessons", "--port 9999"),
+        ("work --port 9999", "work", "--port 9999"),
+        ("--port 9999 work", "work", "--port 9999"),
+        ("--no-browser work --ip=127.0.0.1", "work", "--no-browser --ip=127.0.0.1"),
+        ("--port=1 work -y", "work", "--port=1 -y"),
+    ],
+)
+def test_the_folder_is_told_from_jupyters_flags(line, folder, flags):
+    assert lab.split_arguments(line.split()) == (Path(folder), flags.split())
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A folder into which a freshly built wheel is unpacked, with every file read-only."""
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    for path in (folder / "site").rglob("*"):
+        if path.is_file():
+            path.chmod(0o444)
+    return folder / "site"
+
+
+def test_the_wheel_holds_the_lessons_and_no_homework(installed):
+    assert sorted(path.name for path in installed.rglob("*.ipynb")) == LESSONS
+    assert (installed / "sdelab/course/homework/page.html").exists()
+
+
+def test_lab_serves_the_first_lesson_from_a_wheel(installed, tmp_path):
+    # Another environment has registered itself as "python3", as many a student's has.
+    rival = tmp_path / "jupyter" / "kernels" / "python3"
+    rival.mkdir(parents=True)
+    (rival / "kernel.json").write_text('{"argv": ["other-python"], "display_name": "Other"}')
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    homes = ("JUPYTER_PATH", "JUPYTER_DATA_DIR", "JUPYTER_CONFIG_DIR")
+    env = os.environ | dict.fromkeys(homes, str(tmp_path / "jupyter"))
+    flags = ["--port", str(port), "--ip=127.0.0.1", "--no-browser", "--IdentityProvider.token=t"]
+    with open(tmp_path / "log", "w") as log:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "sdelab", "lab", *flags],
+            cwd=tmp_path,
+            env=env | {"PYTHONPATH": str(installed)},
+            stdout=log,
+            stderr=log,
+        )
+
+    def get(path):
+        address = f"http://127.0.0.1:{port}/{path}?token=t"
+        return build_opener(ProxyHandler({})).open(address, timeout=120)
+
+    try:
+        for _ in range(1500):
+            if "Control-C" in (tmp_path / "log").read_text() or server.poll() is not None:
+                break
+            time.sleep(0.2)
+        assert f"/lab/tree/{LESSONS[0]}?token=" in (tmp_path / "log").read_text()
+        served = json.load(get("api/contents"))["content"]
+        assert sorted(entry["name"] for entry in served) == LESSONS
+        kernel = json.load(get("api/kernelspecs"))["kernelspecs"]["python3"]
+        assert kernel["spec"]["argv"][0] == sys.executable
+    finally:
+        server.terminate()
+        server.wait(timeout=120)
+    assert all(path.stat().st_mode & 0o200 for path in (tmp_path / "my-lessons").iterdir())

@@ -1,0 +1,65 @@
+import pytest
+
+from sdelab import SdelabError
+from sdelab.course.homework.marks import Mark, MarkSheet, key_of
+from sdelab.course.homework.notebook import Cell
+
+WHY = Cell("markdown", "", "why", "written", 4)
+STUDENTS = ["007", "Тест", "new"]
+HEADING = "student,question,out_of,mark,comment,key\n"
+# As a spreadsheet leaves it: one name turned into a number, and one outside its code page.
+SAVED = (
+    "Student|Question|out_of|Mark|comment|key|mine\r\n"
+    f'7|why|4|"2,5"|"Très; bien,\nvraiment"|{key_of("007")}|x\r\n||||||\r\n'
+    f"????|why|4| 0 ||{key_of('Тест')}\r\ngone|why|4|3|||\r\n"
+)
+MARKS = {("007", "why"): Mark(2.5, "Très; bien,\nvraiment"), ("Тест", "why"): Mark(0)}
+
+
+def read(path):
+    return MarkSheet(path, [WHY], STUDENTS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("title", ["", "sep=;\r\nMarks for week 1\r\n"])
+def test_marks_survive_a_spreadsheet_and_new_rows(tmp_path, encoding, delimiter, title):
+    path, saved = tmp_path / "marks.csv", (title + SAVED.replace("|", delimiter)).encode(encoding)
+    path.write_bytes(saved)
+    sheet = read(path)
+    assert sheet.marks == MARKS
+    assert any("not UTF-8" in notice for notice in sheet.notices) == (encoding == "cp1252")
+    sheet.add_rows([(student, WHY) for student in STUDENTS])
+    again = read(path)
+    assert again.marks == MARKS | {("new", "why"): Mark()} and again.rows == sheet.rows
+    assert "(gone, why) is kept" in again.notices[0]
+    assert [backup.read_bytes() for backup in tmp_path.glob("backups/*")] == [saved]
+
+
+def test_a_complete_file_is_not_touched(tmp_path):
+    path = tmp_path / "marks.csv"
+    path.write_text(HEADING + "007,why,4,1\n")
+    read(path).add_rows([("007", WHY)])
+    assert path.read_text() == HEADING + "007,why,4,1\n"
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        *((f"007,why,4,{mark},,", "from 0 to 4") for mark in ("4.5", "-1", "nan", "1/2", "02-May")),
+        (f"007,why,4,2,5,,{key_of('007')}", "more cells than the heading"),
+        ('007,why,4,2,"unclosed,\nnew,why,4,3,,', "quotation mark"),
+        ("007,why,4,1,,\n007,why,4,2,,", "row 3 .* disagrees"),
+    ],
+)
+def test_a_doubtful_mark_is_refused(tmp_path, rows, message):
+    (tmp_path / "marks.csv").write_text(HEADING + rows)
+    with pytest.raises(SdelabError, match=message):
+        read(tmp_path / "marks.csv")
+
+
+@pytest.mark.parametrize("saved", [b"007,why,4,1", b"PK\x03\x04\x00\xff"])
+def test_a_file_without_the_heading_is_refused(tmp_path, saved):
+    (tmp_path / "marks.csv").write_bytes(saved)
+    with pytest.raises(SdelabError, match="no heading"):
+        read(tmp_path / "marks.csv")
