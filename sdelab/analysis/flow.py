@@ -28,6 +28,11 @@ class Flow:
                 f"{verb} needs a Reactions or an SDE model, whose equations it can read, but got "
                 f"{type(model).__name__}. To see where a Map settles, run it with sl.simulate."
             )
+        if len(model.variables) > 100:
+            raise SdelabError(
+                f"{verb} takes up to 100 variables, and this model has {len(model.variables)}. "
+                'To see where it settles, run sl.simulate with method="ode".'
+            )
         self.names, self.params = model.variables, model.params
         self.unknowns = [symbol(name) for name in self.names]
         self.start = np.array(list(model.initial.values()), dtype=float)

@@ -17,7 +17,8 @@ from sdelab.guards import SdelabError, SdelabWarning, choose, positive, real
 from sdelab.plotting.style import axes, colour, finish, plain
 from sdelab.solvers.verbs import simulate
 
-_FILL = {"stable": "black", "unstable": "white", "undecided": "0.65"}
+_LINE = "one of a line of equilibria"
+_FILL = {"stable": "black", "unstable": "white", "undecided": "0.65", _LINE: "0.65"}
 
 
 def phase_portrait(
@@ -66,9 +67,10 @@ def phase_portrait(
         raise SdelabError(f"For this model's number of variables, make ax with {kind}.")
     chosen, begun = _read_limits(limits, flow.names), _read_starts(model, starts)
     points = equilibria(model)
-    t_end = _settling_time(flow, points) if t_end is None else positive(t_end, "t_end")
+    within = [e for e in points if e.feasible or (flow.start < 0).any()] or points
+    t_end = _settling_time(flow, within) if t_end is None else positive(t_end, "t_end")
     curves = [_trajectory(each, t_end) for each in begun if n > 1]
-    marks = [list(e.state.values()) for e in points if e.feasible or (flow.start < 0).any()]
+    marks = [list(e.state.values()) for e in within]
     marks += [list(each.initial.values()) for each in [model, *begun]]
     box = _frame(np.array(marks, dtype=float), curves)
     box = np.array([chosen.get(name, edges) for name, edges in zip(flow.names, box)])
@@ -85,8 +87,8 @@ def phase_portrait(
     for curve in curves:
         ax.plot(*curve.T, color="0.25", lw=0.7 if n == 3 else 1.2, marker="s", ms=4, markevery=[0])
     for stability, fill in _FILL.items():
-        at = np.array([list(e.state.values()) for e in points if e.stability == stability])
-        at = at.reshape(-1, n)
+        alike = [e for e in points if (_LINE if e.family else e.stability) == stability]
+        at = np.reshape([list(e.state.values()) for e in alike], (-1, n))
         at = at[((box[:, 0] <= at) & (at <= box[:, 1])).all(axis=1)]
         if len(at):
             where = [at[:, 0], 0 * at[:, 0]] if n == 1 else at.T
@@ -95,7 +97,10 @@ def phase_portrait(
     if n == 3:
         ax.set(zlabel=plain(flow.names[2]))
         ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
-    return finish(ax, flow.names[0], flow.names[1] if n > 1 else f"d{flow.names[0]}/dt")
+    finish(ax, flow.names[0], flow.names[1] if n > 1 else f"d{flow.names[0]}/dt")
+    if n == 2 and ax.get_legend():
+        ax.legend(loc="upper right", ncols=2, columnspacing=1, handlelength=1.3, handletextpad=0.5)
+    return ax
 
 
 def _read_starts(model: Reactions | SDE, starts: Any) -> list[Any]:
@@ -130,7 +135,7 @@ def _read_limits(limits: Any, names: Sequence[str]) -> dict[str, list[float]]:
 
 def _settling_time(flow: Flow, points: Sequence[Equilibrium]) -> float:
     """Long enough for the slowest change to finish, but no more than about 20 cycles."""
-    rates = np.concatenate([[], *(e.eigenvalues for e in points if e.feasible)])
+    rates = np.concatenate([[], *(e.eigenvalues for e in points)])
     rates = rates[np.abs(rates) > 0]
     if not rates.size:
         rates = np.array([np.abs(np.nan_to_num(flow.jacobian(flow.start))).max() or 1.0])
@@ -149,15 +154,17 @@ def _trajectory(model: Reactions | SDE, t_end: float) -> np.ndarray:
 
 
 def _frame(marks: np.ndarray, curves: list[np.ndarray]) -> np.ndarray:
-    """Limits that hold zero, the marks, and the trajectories until they run away."""
-    reach = np.abs(marks).max(axis=0)
-    reach = 10 * np.where(reach > 0, reach, reach.max() or 1)
-    seen = np.vstack([0 * marks[:1], marks, *(c[(np.abs(c) <= reach).all(axis=1)] for c in curves)])
-    low, high = seen.min(axis=0), seen.max(axis=0)
+    """Limits that hold zero, the marks, and the trajectories unless they run away."""
+    reach = 10 * (np.abs(marks).max() or 1)
+    seen = [0 * marks[:1], marks]
+    for curve in curves:
+        size = np.abs(curve).max(axis=1)
+        growing = not size[-300:].max() <= 1.1 * size[:-300].max()
+        seen.append(curve[size <= reach] if growing else curve)
+    low, high = np.vstack(seen).min(axis=0), np.vstack(seen).max(axis=0)
     span = np.where(high > low, high - low, reach / 2)
-    return np.column_stack(
-        [low - np.where(low < -0.01 * span, 0.15, 0.04) * span, low + 1.15 * span]
-    )
+    above = [0.1, 0.3] if len(span) == 2 else 0.1  # room for the legend
+    return np.column_stack([low - 0.04 * span, low + span + above * span])
 
 
 def _draw_line(ax: Axes, flow: Flow, edges: np.ndarray) -> None:

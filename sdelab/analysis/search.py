@@ -26,8 +26,9 @@ def search(flow: Flow) -> list[tuple[np.ndarray, bool]]:
     found: list[tuple[np.ndarray, bool]] = []
     while len(roots) and len(found) < MOST_FOUND:
         x = roots[0]
-        same = np.isclose(roots, x, rtol=1e-5, atol=0).all(axis=1)
-        isolated = not _flat(flow, x) or _is_isolated(flow, x)
+        flat = _flat(flow, x)  # Rounding blurs such a root far more than a simple one.
+        same = np.isclose(roots, x, rtol=1e-3 if flat else 1e-6, atol=0).all(axis=1)
+        isolated = not flat or _is_isolated(flow, x)
         if not isolated:  # One point stands for all the like ones with the same species absent.
             same |= _flat(flow, roots) & ((roots == 0) | (x != 0)).all(axis=1)
         found.append((x, isolated))

@@ -94,7 +94,7 @@ def equilibria(model: Reactions | SDE) -> Equilibria:
     try:
         found, complete = _solve(flow), True
     except TooHard:
-        line = "a line or surface of equilibria"
+        line = "a line or surface of equilibria, as far as rounding can tell"
         found, complete = [(x, "" if alone else line) for x, alone in search(flow)], False
         notes.append("The search was numerical, so there may be other equilibria.")
         if len(found) == MOST_FOUND:

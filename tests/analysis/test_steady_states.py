@@ -41,7 +41,13 @@ def solve(request, monkeypatch):
     "r, interior, eigenvalues, infected, verdict",
     [
         (7, (75.67227, 73.23529, 6.49148), (-0.08163, -0.14808 + 5.10679j), 77.52688, "stable"),
-        (24, (253.52941, 73.23529, 67.23965), (-8.65311, 1.62256 + 5.16392j), 171.66667, "unstable"),
+        (
+            24,
+            (253.52941, 73.23529, 67.23965),
+            (-8.65311, 1.62256 + 5.16392j),
+            171.66667,
+            "unstable",
+        ),
     ],
 )
 def test_the_tilapia_has_five(solve, r, interior, eigenvalues, infected, verdict):
@@ -173,8 +179,14 @@ def test_everybody_gone_is_an_equilibrium_where_a_rate_is_zero_over_zero(solve):
 
 
 def test_a_long_chain():
-    lines = ["0 -> X1 ; 6", *(f"X{i} -> X{i + 1} ; {i}*X{i}" for i in range(1, 30)), "X30 -> 0 ; 30*X30"]
-    (point,) = sl.equilibria(sl.Reactions("\n".join(lines), initial={f"X{i}": 0 for i in range(1, 31)}))
+    lines = [
+        "0 -> X1 ; 6",
+        *(f"X{i} -> X{i + 1} ; {i}*X{i}" for i in range(1, 30)),
+        "X30 -> 0 ; 30*X30",
+    ]
+    (point,) = sl.equilibria(
+        sl.Reactions("\n".join(lines), initial={f"X{i}": 0 for i in range(1, 31)})
+    )
     assert list(point.state.values()) == pytest.approx(6 / np.arange(1, 31))
     assert point.eigenvalues == pytest.approx(-np.arange(1, 31))
 
@@ -206,3 +218,5 @@ def test_refusals():
         sl.equilibria(ode("dx = (sin(t) - x) dt", x=0))
     with pytest.raises(sl.SdelabError, match="Map settles"):
         sl.equilibria(sl.models.moose())
+    with pytest.raises(sl.SdelabError, match="up to 100 variables"):
+        sl.equilibria(sl.Reactions("X0 -> 0 ; X0", initial={f"X{i}": 1 for i in range(101)}))

@@ -14,7 +14,8 @@ def z(estimate, expected):
 
 
 @pytest.mark.parametrize(
-    "t_end, dt, times", [(0.3, 0.1, [0, 0.1, 0.2, 0.3]), (1, 0.3, [0, 0.3, 0.6, 0.9, 1]), (1, 5, [0, 1])]
+    "t_end, dt, times",
+    [(0.3, 0.1, [0, 0.1, 0.2, 0.3]), (1, 0.3, [0, 0.3, 0.6, 0.9, 1]), (1, 5, [0, 1])],
 )
 def test_the_grid_ends_at_the_end(t_end, dt, times):
     w = sl.brownian(t_end, dt=dt, paths=20_000, seed=1)
@@ -40,7 +41,9 @@ def test_several_noises_are_independent():
     assert sl.stratonovich_integral(w.values, w) == pytest.approx((first**2 + second**2) / 2)
 
 
-@pytest.mark.parametrize("k, columns", [(1, range(11)), (5, [0, 5, 10]), (4, [0, 4, 8, 10]), (99, [0, 10])])
+@pytest.mark.parametrize(
+    "k, columns", [(1, range(11)), (5, [0, 5, 10]), (4, [0, 4, 8, 10]), (99, [0, 10])]
+)
 def test_coarsening_keeps_the_same_paths(k, columns):
     w = sl.brownian(1, dt=0.1, paths=3, seed=4)
     coarse = w.coarsen(k)
