@@ -42,7 +42,9 @@ def new_output(job: Job, first: int, stop: int) -> Output:
 
 def scheme_of(job: Job) -> steps.Scheme:
     """The part of a job that decides its machine code."""
-    equations = Equations.of(job.model)
+    equations = Equations.of(
+        job.model, pool=job.method == "euler_maruyama" and job.increments is None
+    )
     negative = min(job.model.params.values(), default=0) < 0
     return steps.Scheme(
         equations,
@@ -63,7 +65,7 @@ def make_plan(job: Job, alone: bool) -> Plan:
         times, end = snap(times, job.dt), float(snap(end, job.dt))
     links = [
         (j, i, used, made)
-        for j, reaction in enumerate(scheme.equations.reactions)
+        for j, reaction in enumerate(scheme.equations.leaders)
         for i, (used, made) in enumerate(zip(reaction.reactants, reaction.products))
         if used or made
     ]

@@ -14,9 +14,10 @@ from sdelab.solvers.engine.lanes import Lanes, compile_lanes
 from sdelab.solvers.methods import METHODS
 from sdelab.solvers.methods.gillespie import gillespie
 from sdelab.solvers.methods.tau_leap import leap_means
-from sdelab.solvers.system import Equations, Row, System
+from sdelab.solvers.system import Equations, Row, System, dot
 
 MAX_HALVINGS = 200
+_QUICK_HALVINGS = 3
 
 
 class Scheme(NamedTuple):
@@ -41,6 +42,11 @@ class Scheme(NamedTuple):
     def noises(self) -> int:
         """Brownian increments that a step uses."""
         return self.equations.noises if METHODS[self.method].kind == "diffusion" else 0
+
+    @property
+    def rule(self) -> Any:
+        """The method's formula for how far each channel runs."""
+        return METHODS[self.method].increments
 
     def system(self, w: Lanes) -> System:
         """The model on the lanes."""
@@ -122,10 +128,8 @@ def _next_stop(w: Lanes) -> tuple[Any, Any]:
     return w.where(split, w[at.NEXT], on_grid), w.where(split, w[at.TICK], tick)
 
 
-def _amounts(scheme: Scheme, system: System, x: Row, t: Any, h: Any, draws: Row) -> Row:
-    dW = draws if scheme.given_noise else [system.xp.sqrt(h) * z for z in draws]
-    increments: Any = METHODS[scheme.method].increments
-    return increments(system, x, t, h, dW)
+def _increments(scheme: Scheme, w: Lanes, h: Any, draws: Row) -> Row:
+    return draws if scheme.given_noise else [w.sqrt(h) * z for z in draws]
 
 
 def _draws(scheme: Scheme, w: Lanes) -> Row:
@@ -134,7 +138,8 @@ def _draws(scheme: Scheme, w: Lanes) -> Row:
 
 def _grid_step(scheme: Scheme, system: System, w: Lanes, x: Row, t: Any) -> tuple[Row, Any, dict]:
     t_new, w[at.TICK] = _next_stop(w)
-    amounts = _amounts(scheme, system, x, t, t_new - t, _draws(scheme, w))
+    h = t_new - t
+    amounts = scheme.rule(system, x, t, h, _increments(scheme, w, h, _draws(scheme, w)))
     new = system.move(x, amounts)
     if scheme.at_zero != "clip" or not system.reactions:
         return new, t_new, {}
@@ -152,8 +157,22 @@ def _halving_step(
     target, end = w[at.ANCHOR] + (w[at.TICK] + 1) * w.constant(at.DT), w.constant(at.END)
     target = w.where(target < end, target, end)
     h = w.where(retry, w[at.RETRY], target - t)
-    new = system.move(x, _amounts(scheme, system, x, t, h, draws))
-    negative = reduce(or_, [value < 0 for value in new])
+    dW = _increments(scheme, w, h, draws)
+    if scheme.method == "euler_maruyama":
+        # Its step is linear in h and dW, so the first few halvings are cheap to do on the spot.
+        drift, noise = system.coefficients(x, t, "ito")
+        slope = system.move([-0.0] * len(x), drift)
+        kick = system.move([-0.0] * len(x), [dot(g, dW) for g in noise])
+        size = w.float64(1)
+        for attempt in range(_QUICK_HALVINGS + 1):
+            new = [value + f * h + size * g for value, f, g in zip(x, slope, kick)]
+            negative = reduce(or_, [value < 0 for value in new])
+            if attempt < _QUICK_HALVINGS:
+                h, size = w.where(negative, 0.5 * h, h), w.where(negative, 0.5**0.5 * size, size)
+                retry = retry | negative
+    else:
+        new = system.move(x, scheme.rule(system, x, t, h, dW))
+        negative = reduce(or_, [value < 0 for value in new])
     t_new = w.where(negative, t, w.where(retry, t + h, target))
     w[at.RETRY] = w.where(negative, 0.5 * h, 0)
     w[at.TICK] = w.where(negative | retry, 0, w[at.TICK] + 1)

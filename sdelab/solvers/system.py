@@ -29,16 +29,33 @@ class Equations(NamedTuple):
     params: tuple[str, ...]
     noises: int
     reactions: tuple[Reaction, ...] = ()
+    channels: tuple[tuple[int, ...], ...] = ()  # the reactions in each
     drift: tuple[sp.Expr, ...] = ()
     diffusion: tuple[tuple[sp.Expr, ...], ...] = ()
     calculus: str = "ito"
 
     @classmethod
-    def of(cls, model: Reactions | SDE) -> "Equations":
+    def of(cls, model: Reactions | SDE, pool: bool = False) -> "Equations":
+        """With `pool`, reactions with the same or opposite changes share a channel and a noise.
+
+        An Euler–Maruyama step keeps its law, since the sum of two normals is a normal.
+        """
         names = model.variables, tuple(model.params)
-        if isinstance(model, Reactions):
-            return cls(*names, len(model.reactions), model.reactions)
-        return cls(*names, len(model.noises), (), model.drift, model.diffusion, model.calculus)
+        if isinstance(model, SDE):
+            return cls(
+                *names, len(model.noises), (), (), model.drift, model.diffusion, model.calculus
+            )
+        channels = defaultdict(list)
+        for j, reaction in enumerate(model.reactions):
+            channels[
+                max(reaction.change, tuple(-n for n in reaction.change)) if pool else j
+            ].append(j)
+        return cls(*names, len(channels), model.reactions, tuple(map(tuple, channels.values())))
+
+    @property
+    def leaders(self) -> list[Reaction]:
+        """The first reaction of each channel, which sets its direction."""
+        return [self.reactions[channel[0]] for channel in self.channels]
 
 
 def dot(weights: Sparse, values: Row) -> Any:
@@ -65,7 +82,7 @@ class System:
         self._params = dict(zip(equations.params, params))
         self._index = {name: i for i, name in enumerate(equations.variables)}
         self.changes: list[Sparse] = [
-            {i: n for i, n in enumerate(reaction.change) if n} for reaction in self.reactions
+            {i: n for i, n in enumerate(reaction.change) if n} for reaction in equations.leaders
         ] or [{i: 1} for i in range(len(equations.variables))]
 
     def names(self, x: Row, t: Any) -> dict[str, Any]:
@@ -99,8 +116,15 @@ class System:
         """Each channel's drift and noises, with the drift converted to `calculus`."""
         names, xp = self.names(x, t), self.xp
         if self.reactions:
-            drift = [self._diffusion_rate(reaction, x, names) for reaction in self.reactions]
-            noise = [{j: xp.sqrt(rate)} for j, rate in enumerate(drift)]
+            drift, noise = [], []
+            for k, channel in enumerate(self.equations.channels):
+                members = [self.reactions[j] for j in channel]
+                rates = [self._diffusion_rate(reaction, x, names) for reaction in members]
+                signs = {
+                    j: 1 if r.change == members[0].change else -1 for j, r in enumerate(members)
+                }
+                drift.append(dot(signs, rates))
+                noise.append({k: xp.sqrt(reduce(add, rates))})
         else:
             drift = [walk(f, names, xp) for f in self.equations.drift]
             noise = [

@@ -9,7 +9,7 @@ from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.lanes import call
 from sdelab.solvers.engine.layout import LANES, X
 from sdelab.solvers.engine.native import entry_point, highest_bit, kernel
-from sdelab.solvers.engine.randoms import fill_normals, fill_waits, poisson, seed_lane
+from sdelab.solvers.engine.randoms import draw, poisson, seed_lane
 from sdelab.solvers.engine.shortage import cut_back, leap
 
 # Places in Block.tally, which carries the block from one call to the next.
@@ -146,10 +146,10 @@ def _leap(plan: Plan, block: Block, live: int) -> int:
 
 @kernel
 def _draw(plan: Plan, block: Block, live: int) -> None:
-    for pair in range(plan.waits):
-        fill_waits(block.rng, block.noise, 2 * pair, live)
-    for pair in range(plan.waits, plan.waits + plan.normals):
-        fill_normals(block.rng, block.noise, 2 * pair, live)
+    if live == 1:  # compiled apart, with no loops over lanes
+        draw(block.rng, block.noise, plan.waits, plan.normals, 1)
+    else:  # whole vectors: a few idle lanes cost less than finishing one by one
+        draw(block.rng, block.noise, plan.waits, plan.normals, (live + 7) & -8)
     for k in range(block.given.shape[2]):
         for lane in range(live):
             increment = block.given[block.row[lane], int(block.w[at.TICK, lane]), k]

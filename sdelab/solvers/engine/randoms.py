@@ -50,15 +50,9 @@ def _next(rng: np.ndarray, lane: int) -> uint64:
 
 
 @kernel
-def _fraction(bits: uint64) -> float:
-    """The top 52 bits as a number strictly between 0 and 1."""
-    return as_float((bits >> uint64(12)) | _ONE) - (1 - 2.0**-53)
-
-
-@kernel
 def uniform(rng: np.ndarray, lane: int) -> float:
-    """One number strictly between 0 and 1."""
-    return _fraction(_next(rng, lane))
+    """The top 52 bits of the next word, as a number strictly between 0 and 1."""
+    return as_float((_next(rng, lane) >> uint64(12)) | _ONE) - (1 - 2.0**-53)
 
 
 @kernel
@@ -80,26 +74,33 @@ def _log(x: float) -> float:
 
 
 @kernel
-def fill_normals(rng: np.ndarray, noise: np.ndarray, row: int, live: int) -> None:
-    """Two rows of standard normals, by Box and Muller's method."""
-    for lane in range(live):
-        first, second = _next(rng, lane), _next(rng, lane)
-        radius = math.sqrt(-2 * _log(_fraction(first)))
-        # The angle covers half the circle; a spare bit gives the radius a sign for the rest.
-        radius = as_float(as_bits(radius) | (second << uint64(63)))
-        angle = math.pi * (_fraction(second) - 0.5)
-        square = angle * angle
-        noise[uint64(row * LANES + lane)] = radius * _polynomial(square, _COS)
-        noise[uint64((row + 1) * LANES + lane)] = radius * angle * _polynomial(square, _SIN)
+def _places(pair: int, lane: int) -> tuple[uint64, uint64]:
+    return uint64(2 * pair * LANES + lane), uint64((2 * pair + 1) * LANES + lane)
 
 
 @kernel
-def fill_waits(rng: np.ndarray, noise: np.ndarray, row: int, live: int) -> None:
-    """A row of standard exponentials, and after it a row of uniforms."""
-    for lane in range(live):
-        first, second = uniform(rng, lane), uniform(rng, lane)
-        noise[uint64(row * LANES + lane)] = -_log(first)
-        noise[uint64((row + 1) * LANES + lane)] = second
+def draw(rng: np.ndarray, noise: np.ndarray, waits: int, normals: int, live: int) -> None:
+    """Fill pairs of rows: `waits` with an exponential and a uniform, then `normals` with normals.
+
+    Three short loops beat one long one, because the CPU can overlap more of their turns.
+    """
+    for pair in range(waits + normals):
+        for lane in range(live):
+            i, j = _places(pair, lane)
+            noise[i], noise[j] = uniform(rng, lane), uniform(rng, lane)
+    for pair in range(waits + normals):
+        for lane in range(live):
+            i, _ = _places(pair, lane)
+            noise[i] = -_log(noise[i])
+    for pair in range(waits, waits + normals):
+        for lane in range(live):
+            # Box and Muller's method, with an angle over half the circle and a signed radius.
+            i, j = _places(pair, lane)
+            side = noise[j] - 0.5
+            radius = math.copysign(math.sqrt(2 * noise[i]), side)
+            angle = fma(2 * math.pi, abs(side), -math.pi / 2)
+            noise[i] = radius * _polynomial(angle * angle, _COS)
+            noise[j] = radius * angle * _polynomial(angle * angle, _SIN)
 
 
 @kernel
