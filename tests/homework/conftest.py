@@ -2,12 +2,8 @@ import matplotlib
 import pytest
 
 
-@pytest.fixture(autouse=True, scope="module")
-def assignments_leave_no_trace():
-    """Their cells run in this process, where they set a style and may open figures."""
-    import matplotlib.pyplot as plt
-
+@pytest.fixture(autouse=True)
+def _restore_style():
+    """An assignment's cells run in this process, and they set a plotting style."""
     with matplotlib.rc_context():
-        plt.switch_backend("agg")
         yield
-    plt.close("all")

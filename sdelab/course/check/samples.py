@@ -1,4 +1,4 @@
-"""Checks on random answers. Each is set to fail a right one about once in a million runs."""
+"""Checks on random answers. docs/checks.md gives their false-alarm rates."""
 
 import math
 from collections.abc import Callable
@@ -47,19 +47,13 @@ def mean(
     >>> sl.check.mean(np.random.default_rng().poisson(4, size=1000), 4, sd=2)
     """
     x = _sample(samples, hint)
-
-    def fits(target: float, sd: float | None = None) -> bool:
-        return abs(x.mean() - target) <= bias + _tolerance(x, target, sd)
-
-    # Wild samples have so wide an error bar that they would agree with anything.
-    widest = _WIDEST * sd if sd else abs(expected) * math.sqrt(x.size) / 2 or math.inf
-    if x.std() > widest:
-        finding = "Your samples are too widely spread for their mean to be judged."
-    elif not fits(expected, sd):
-        finding = _too_far("The mean of your samples", x.mean(), expected)
-    else:
+    if _mean_fits(x, expected, bias, sd):
         return
-    raise failure(finding, hint, (text for wrong, text in mistakes if fits(wrong)))
+    finding = _too_far("The mean of your samples", x.mean(), expected)
+    if x.std() > _widest(x.size, expected, sd):
+        finding = "Your samples are too widely spread."
+    known = (text for wrong, text in mistakes if _mean_fits(x, wrong, bias))
+    raise failure(finding, hint, known)
 
 
 def variance(
@@ -76,17 +70,10 @@ def variance(
     Not yet: Scale by the root of dt.
     """
     x = _sample(samples, hint)
-    squares = (x - x.mean()) ** 2 * x.size / (x.size - 1)
-    found = squares.mean()
-
-    def fits(target: float) -> bool:
-        # The last term is for the error of x.mean(), which is all there is for a fair coin.
-        tolerance = _tolerance(squares, target) + _Z**2 * target / x.size
-        return abs(found - target) <= bias + tolerance and found <= _WIDEST**2 * target + bias
-
-    if not fits(expected):
-        finding = _too_far("The variance of your samples", found, expected)
-        raise failure(finding, hint, (text for wrong, text in mistakes if fits(wrong)))
+    if not _variance_fits(x, expected, bias):
+        finding = _too_far("The variance of your samples", x.var(ddof=1), expected)
+        known = (text for wrong, text in mistakes if _variance_fits(x, wrong, bias))
+        raise failure(finding, hint, known)
 
 
 def share(
@@ -101,21 +88,13 @@ def share(
     >>> import numpy as np, sdelab as sl
     >>> sl.check.share(np.random.default_rng().random(1000) < 0.3, 0.3)
     """
-    from scipy.special import bdtr
-
     x = _sample(booleans, hint, varied=False)
     if not np.isin(x, (0, 1)).all():
         raise failure("Expected True or False for each trial.", hint)
-    n, hits = x.size, int(x.sum())
-
-    def fits(target: float) -> bool:
-        so_few = bdtr(hits, n, np.clip(target - bias, 0, 1))
-        so_many = bdtr(n - hits, n, np.clip(1 - target - bias, 0, 1))
-        return min(so_few, so_many) > _ALARM / 2
-
-    if not fits(expected):
-        finding = _too_far("The share in your samples", hits / n, expected)
-        raise failure(finding, hint, (text for wrong, text in mistakes if fits(wrong)))
+    if not _share_fits(x.mean(), x.size, expected, bias):
+        finding = _too_far("The share in your samples", x.mean(), expected)
+        known = (text for wrong, text in mistakes if _share_fits(x.mean(), x.size, wrong, bias))
+        raise failure(finding, hint, known)
 
 
 def distribution(
@@ -159,36 +138,41 @@ def estimate(
     hint: str = "",
     mistakes: Mistakes = (),
 ) -> None:
-    """Check that an `Estimate` lies within six of its standard errors of the truth.
+    """Check an `Estimate` against the truth, by its own standard error.
 
-    `max_stderr` is the largest standard error to accept; it is half of `expected` unless
-    given. The other arguments are as for `mean`, which is the better check where the samples
-    are at hand, since it can allow for their skew.
+    `max_stderr` is the largest standard error to accept. Unless it is given, an estimate
+    other than a share must be precise to half of `expected`. The other arguments are as
+    for `mean`, which is the better check if you have the samples, since it sees their skew.
 
     Examples
     --------
     >>> import sdelab as sl
     >>> sl.check.estimate(sl.Estimate(0.52, 0.01), 0.5, max_stderr=0.02)
     """
+    from sdelab.results.estimate import Estimate
+
     attempted(estimate)
-    if not hasattr(estimate, "stderr"):
+    if not isinstance(estimate, Estimate):
         raise failure("Expected an Estimate, which has a value and a standard error.", hint)
-    value, stderr = estimate.value, estimate.stderr
-    certain = stderr == 0 and value in (0, 1)  # a share of none or of all
+    value, stderr, n = estimate.value, estimate.stderr, estimate.count
 
     def fits(target: float) -> bool:
-        return abs(value - target) <= bias + (_Z + 1) * stderr
+        if n and estimate._share:
+            return _share_fits(value, n, target, bias)
+        # As in _slack, taking the tail to reach six standard deviations.
+        return abs(value - target) <= bias + stderr * (_Z + (3 * _Z**2 / math.sqrt(n) if n else 1))
 
-    if not (math.isfinite(value) and (stderr > 0 or certain)):
-        finding = "Your estimate has no error bar: it must come from many random paths."
-    elif stderr > (max_stderr or abs(expected) / 2 or math.inf):
-        finding = f"Your standard error, {stderr:.2g}, is too large: use more paths."
-    elif not fits(expected):
-        finding = _too_far("Your estimate", value, expected)
-    else:
-        return
-    precise = not fits(expected)
-    raise failure(finding, hint, (text for wrong, text in mistakes if precise and fits(wrong)))
+    if max_stderr is None:
+        max_stderr = math.inf if estimate._share or not expected else abs(expected) / 2
+    if n and n < _FEWEST:
+        raise failure(f"Your estimate rests on {n} samples, and needs at least {_FEWEST}.", hint)
+    if not (math.isfinite(value) and (stderr > 0 or (n and estimate._share))):
+        raise failure("Your estimate has no error bar: it must come from many random paths.", hint)
+    if not fits(expected):
+        known = (text for wrong, text in mistakes if fits(wrong))
+        raise failure(_too_far("Your estimate", value, expected), hint, known)
+    if stderr > max_stderr:
+        raise failure(f"Your standard error, {stderr:.2g}, is too large: use more paths.", "")
 
 
 def _sample(samples: Any, hint: str, varied: bool = True) -> np.ndarray:
@@ -206,18 +190,49 @@ def _sample(samples: Any, hint: str, varied: bool = True) -> np.ndarray:
     raise failure(finding, hint)
 
 
-def _tolerance(x: np.ndarray, target: float, sd: float | None = None) -> float:
+# The rules below work along the last axis, so that the tests can try them on many samples at once.
+
+
+def _mean_fits(x: np.ndarray, target: float, bias: float = 0, sd: float | None = None) -> Any:
+    near = abs(x.mean(-1) - target) <= bias + _slack(x, target, sd)
+    return near & (x.std(-1) <= _widest(x.shape[-1], target, sd))
+
+
+def _variance_fits(x: np.ndarray, target: float, bias: float = 0) -> Any:
+    n = x.shape[-1]
+    squares = (x - x.mean(-1, keepdims=True)) ** 2 * n / (n - 1)
+    found = squares.mean(-1)
+    # Squares have a longer tail still. The last term is for the error of x's own mean.
+    slack = _slack(squares, target, tail=2) + _Z**2 * target / n
+    return (abs(found - target) <= bias + slack) & (found <= _WIDEST**2 * target + bias)
+
+
+def _share_fits(found: float, n: int, target: float, bias: float = 0) -> bool:
+    from scipy.special import bdtr
+
+    hits = round(found * n)
+    so_few = bdtr(hits, n, np.clip(target - bias, 0, 1))
+    so_many = bdtr(n - hits, n, np.clip(1 - target - bias, 0, 1))
+    return min(so_few, so_many) > _ALARM / 2
+
+
+def _slack(x: np.ndarray, target: float, sd: float | None = None, tail: float = 1) -> Any:
     """How far the mean of x may fairly lie from target: _Z standard errors, and more for skew.
 
-    The second term is the Cornish-Fisher correction to Student's t, with the reach of the
-    sample's tail in place of its skewness, which a sample tends to understate. A sample that
-    missed the long tail has too small a spread as well, so without `sd` the tail that
-    matters is the one towards the target.
+    The second term has the form of the Cornish-Fisher correction to Student's t, with the
+    reach of the sample's tail in place of its skewness, which a sample tends to understate.
+    A sample that missed the long tail has too small a spread as well, so without `sd` the
+    tail that matters is the one towards the target.
     """
-    centre = x.mean()
-    up, down = x.max() - centre, centre - x.min()
-    reach = max(up, down) if sd else up if target > centre else down
-    return _Z * (sd or x.std(ddof=1)) / math.sqrt(x.size) + _Z**2 * reach / (2 * x.size)
+    n, centre = x.shape[-1], x.mean(-1)
+    up, down = x.max(-1) - centre, centre - x.min(-1)
+    reach = np.maximum(up, down) if sd else np.where(target > centre, up, down)
+    return _Z * (sd or x.std(-1, ddof=1)) / math.sqrt(n) + tail * _Z**2 * reach / (2 * n)
+
+
+def _widest(n: int, target: float, sd: float | None) -> float:
+    """The most spread to accept: wild samples have an error bar that agrees with anything."""
+    return _WIDEST * sd if sd else abs(target) * max(15, math.sqrt(n) / 2) or math.inf
 
 
 def _cdf_of_counts(probabilities: Any) -> Callable[[np.ndarray], np.ndarray]:

@@ -139,9 +139,11 @@ def _is_blank(answer: object) -> bool:
         return answer is ...
     # Bytecode, because a function's source is not always to be had.
     steps = [s for s in dis.get_instructions(answer) if s.opname not in ("RESUME", "NOP")]
+    stored = [np.ravel(s.argval)[0] for s in steps if s.opname.startswith("STORE_FAST")]
     for step, after in pairwise([*steps, steps[-1]]):
-        # Not every ... is a blank: x[..., 0] is an index.
-        if step.argval is ... and after.opname.startswith(("STORE_FAST", "RETURN")):
+        # Not every ... is a blank: x[..., 0] is an index, and a later line may fill in y = ...
+        unfilled = "STORE_FAST" in after.opname and stored.count(np.ravel(after.argval)[0]) == 1
+        if step.argval is ... and (unfilled or after.opname.startswith("RETURN")):
             return True
     only_returns = len(steps) <= 2 and steps[0].argval is None
     return only_returns or steps[0].argval == "NotImplementedError"

@@ -1,0 +1,100 @@
+"""Homework 4: other right answers pass, and each classic mistake earns its own hint."""
+
+import pytest
+from homework.harness import Assignment
+
+hw = Assignment("hw4_sis_epidemic")
+
+RIGHT = {
+    "q1: np.roots": """
+        def endemic_level(alpha, gamma, eps, N):
+            return max(np.roots([-alpha, alpha * N - eps - gamma, eps * N]))
+        """,
+    "q3: plain Python, with a noise for each event": """
+        import math, random
+        def closed_herd(alpha, gamma, eps, S0, I0, T, steps, paths, rng):
+            h, N, ends = T / steps, S0 + I0, []
+            for _ in range(paths):
+                I = I0
+                for _ in range(steps):
+                    b, d = (alpha * I + eps) * (N - I) * h, gamma * I * h
+                    I += random.gauss(b, math.sqrt(b)) - random.gauss(d, math.sqrt(d))
+                    I = min(max(I, 0), N)
+                ends.append(I)
+            return [N - I for I in ends], ends
+        """,
+    "q3: np.random": hw.edited("q3", "rng.standard_normal", "np.random.randn"),
+    "q4: three noises from its own generator, changing S and I in place": """
+        def open_step(S, I, alpha, gamma, Lambda, mu, dt, rng):
+            dW = np.random.default_rng().normal(0, dt**0.5, (3, len(S)))
+            b, d = alpha * S * I, gamma * I
+            moved = (b - d) * dt + np.sqrt(b + d) * dW[0]
+            S += (Lambda - mu * S) * dt + np.sqrt(Lambda + mu * S) * dW[1] - moved
+            I += -mu * I * dt + np.sqrt(mu * I) * dW[2] + moved
+            return S, I
+        """,
+    "q5: a recursion": """
+        def mean_time_to_clear(alpha, gamma, N):
+            down = [0] * (N + 2)  # the mean time to go from n to n - 1
+            for n in range(N, 0, -1):
+                down[n] = (1 + alpha * n * (N - n) * down[n + 1]) / (gamma * n)
+            return np.cumsum(down[:-1])
+        """,
+    "q8: a loop": """
+        def share_of_time(t, I, T, N):
+            shares = [0] * (N + 1)
+            for n, start, end in zip(I, t, [*t[1:], T]):
+                shares[int(n)] += (end - start) / T
+            return shares
+        """,
+}
+
+NOISE = "np.sqrt((b + d) * dt) * rng.standard_normal(paths)"
+SLIPS = [  # question, text of the model answer, what replaces it, and the hint that it earns
+    ("q1", "slope + np.sqrt", "slope - np.sqrt", "other root"),
+    ("q1", "slope = ", "eps = 0; slope = ", "leaves out infection"),
+    ("q3", "S - change", f"S - (b - d) * dt - {NOISE}", "noises are not independent"),
+    ("q3", "np.sqrt((b + d) * dt)", "np.sqrt(b + d) * dt", "scaled by dt"),
+    ("q3", "np.sqrt((b + d) * dt)", "np.sqrt(b + d)", "does not shrink"),
+    ("q3", "np.sqrt((b + d) * dt)", "(np.sqrt(b * dt) + np.sqrt(d * dt))", "Variances add"),
+    ("q3", "np.sqrt((b + d) * dt)", "(np.sqrt(b * dt) - np.sqrt(d * dt))", "share one draw"),
+    ("q3", "(b + d) * dt", "(alpha * S * I + d) * dt", "belongs in the noise"),
+    ("q3", "standard_normal(paths)", "standard_normal()", "all the same"),
+    ("q3", "np.clip(S - change, 0, N), np.clip(I + change, 0, N)", "S - change, I + change", "NaN"),
+    ("q3", "np.clip(S - change, 0, N)", "np.maximum(S - change, 0)", "mend both"),
+    ("q3", "alpha * S * I + eps * S, gamma * I", "(alpha * I0 + eps) * S0, gamma * I0", "anew"),
+    ("q3", "eps * S,", "eps * S * (I > 0),", "flies should bring"),
+    ("q3", "return S, I", "return np.full(paths, 298), np.full(paths, 102)", "all the same"),
+    ("q3", "return S, I", "return sl.simulate(herd(alpha, gamma, eps, S0, I0), T)", "yourself"),
+    ("q4", "I + infected", "I + count(alpha * S * I)", "infection noise is drawn twice"),
+    ("q4", "- recovered", "- count(gamma * I)", "recovery noise is drawn twice"),
+    ("q4", "infected - recovered", "count(alpha * S * I) - count(gamma * I)", "independent noises"),
+    ("q4", "np.sqrt(rate * dt)", "np.sqrt(rate) * dt", "scaled by dt"),
+    ("q4", "count(Lambda)", "Lambda * dt", "Each event that changes S"),
+    ("q5", "np.ones(N)", "b + d", "counts events"),
+    ("q5", "np.ones(N)", "-np.ones(N)", "signs are reversed"),
+    ("q5", "n = np.arange", "sl.exact.exit_times(None, 'I < 1'); n = np.arange", "yourself"),
+    ("q8", "weights=stays, minlength=N + 1) / T", "minlength=N + 1) / len(I)", "share of events"),
+    ("q8", "append=T", "append=t[-1]", "until T"),
+    ("q8", "append=T", "prepend=0", "after event i"),
+]
+
+
+def test_it_is_out_of_100_and_a_blank_earns_nothing():
+    assert hw.points == 100
+    hw.rejects_blanks()
+
+
+@pytest.mark.parametrize("question", hw.answers)
+def test_each_model_answer_stands_alone(question):
+    hw.accepts(question)
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_other_right_answers(name):
+    hw.accepts(name.split(":")[0], RIGHT[name])
+
+
+@pytest.mark.parametrize("question, old, new, hint", SLIPS)
+def test_mistakes(question, old, new, hint):
+    hw.rejects(question, hw.edited(question, old, new), hint)
