@@ -19,7 +19,7 @@ from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.kernel import Output
 from sdelab.solvers.engine.lanes import Lanes
 from sdelab.solvers.job import Job
-from sdelab.solvers.step import Scheme, compiled, rows, store
+from sdelab.solvers.step import Scheme, compiled
 
 _COST = 2000  # an adaptive step in Python takes about as long as this many compiled ones
 _ONE_AT_A_TIME = threading.RLock()  # before SciPy 1.17, LSODA keeps its state in globals
@@ -27,9 +27,9 @@ _ONE_AT_A_TIME = threading.RLock()  # before SciPy 1.17, LSODA keeps its state i
 
 def _slopes_and_exits(scheme: Scheme, w: Lanes) -> bool:
     system, size = scheme.system(w), len(scheme.equations.variables)
-    x, t = rows(w, at.X, size), w[at.T]
+    x, t = w.rows(at.X, size), w[at.T]
     met = [w.where(walk(c, system.names(x, t), w), 1, 0) for c in scheme.conditions]
-    store(w, at.X + size, system.coefficients(x, t)[0] + met)
+    w.store(at.X + size, system.coefficients(x, t)[0] + met)
     return False
 
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdelab.equations.counts import bad_rate, describe_state
-from sdelab.guards import SdelabError, check_output_size, how_to_raise
+from sdelab.guards import check_output_size
 from sdelab.solvers import step as steps
 from sdelab.solvers.arguments import snap
 from sdelab.solvers.engine import kernel
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.kernel import Block, Output, Plan
+from sdelab.solvers.faults import explain
 from sdelab.solvers.job import Job
-from sdelab.solvers.system import Equations, System
+from sdelab.solvers.system import Equations
 
 _SLICE = 0.05  # seconds of work between chances to report progress and to be interrupted
 
@@ -131,7 +131,7 @@ def run_block(
         began = time.perf_counter()
         lane = kernel.advance(plan, out, block, rounds)
         if lane >= 0:
-            raise _explain(job, block.w[:, lane])
+            raise explain(job, block.w[:, lane])
         rounds = 1 + int(rounds * min(4, _SLICE / (time.perf_counter() - began + 1e-6)))
         live = tally[kernel.LIVE]
         report(tally[kernel.NEXT_PATH] - first - live + block.w[at.T, :live].sum() / plan.times[-1])
@@ -149,39 +149,3 @@ def _grown(block: Block, needed: int) -> np.ndarray:
     larger = np.empty((2 * needed, columns))  # pages that are never written cost nothing
     larger[:filled] = block.trace[:filled]
     return larger
-
-
-def _explain(job: Job, lane: np.ndarray) -> SdelabError:
-    """The error for a lane that the kernel stopped at."""
-    size, t = len(job.start), lane[at.OLD_T]
-    state = lane[at.X + size : at.X + 2 * size]
-    where = f"time {t:.6g} (of {job.t_end:g}), at {describe_state(job.model, state)}"
-    if lane[at.STATUS] == at.STUCK:
-        return SdelabError(
-            f"Halving cannot help at {where}: after {steps.MAX_HALVINGS} halvings the step still "
-            'goes negative, so the model itself leaves zero downwards. Use at_zero="clip" to '
-            'hold it at zero, or "ignore" to let it cross.'
-        )
-    if lane[at.STATUS] == at.TOO_LONG and job.method != "gillespie":
-        return SdelabError(
-            f"A path has taken {job.limit:,} steps and reached only {where}. "
-            f"Use a larger dt or an earlier end. {how_to_raise('steps')}"
-        )
-    cure = (
-        "If the population is exploding, end the run earlier or add a limit to its growth; if it "
-        'is only large, use method="{}" with a dt.'
-    )
-    if lane[at.STATUS] == at.TOO_LONG:
-        return SdelabError(
-            f"A path has had {job.limit:,} events and reached only {where}. "
-            f"{cure.format('tau_leap')} {how_to_raise('events')}"
-        )
-    if job.method == "tau_leap":
-        t = (t + min((lane[at.TICK] + 1) * (job.dt or 0), lane[at.NEXT])) / 2
-    params = np.array(list(job.model.params.values()), dtype=float)
-    for j, rate in enumerate(
-        System(Equations.of(job.model), [*params], np).jump_rates([*state], t)
-    ):
-        if not 0 <= rate < np.inf:
-            return bad_rate(job.model, j, state, float(rate), t)
-    return SdelabError(f"There are too many events to count at {where}. {cure.format('heun')}")

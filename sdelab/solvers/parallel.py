@@ -92,7 +92,8 @@ def run_on_executor(job: Job, out: Output, executor: Any, report: Report) -> lis
         return executor.submit(_remote_block, replace(job, increments=increments), first, stop)
 
     count = max(min(_REMOTE_BLOCKS, -(-job.paths // 64)), out.values.size // _REMOTE_FLOATS)
-    waiting, done, tallies = iter(_split(job.paths, count)), 0, []
+    waiting, done = iter(_split(job.paths, count)), 0
+    tallies: list[Tally] = []
     pending: set[futures.Future] = set()
     try:
         while True:

@@ -14,7 +14,7 @@ from sdelab.solvers.iteration import run_map
 from sdelab.solvers.job import Job
 from sdelab.solvers.methods.milstein import require_commuting
 from sdelab.solvers.parallel import count_threads, run_on_executor, run_on_threads
-from sdelab.solvers.system import Equations, System
+from sdelab.solvers.system import System
 
 
 def run(
@@ -23,8 +23,7 @@ def run(
     """Run every path, and warn of anything that the numbers alone would hide."""
     threads = count_threads(threads)
     if job.method == "milstein":
-        params = np.array(list(job.model.params.values()), dtype=float)
-        require_commuting(System(Equations.of(job.model), [*params], np), job.start, job.t_end)
+        require_commuting(System.on_numpy(job.model), job.start, job.t_end)
     # Without noise the paths are all alike, so one will do.
     work = job if job.random else replace(job, paths=1)
     out = new_output(work, 0, work.paths)
@@ -62,8 +61,10 @@ def _warn_of(job: Job, out: Output, tally: Tally) -> None:
     if out.failed.any():
         cure = {
             "map": "Look in the step for a division by zero or for unchecked growth.",
-            "flow": "The solution may blow up, leave the range of a root or log, or need a smaller dt.",
-        }.get(job.kind, 'Try a smaller dt; if a root of a negative is the cause, at_zero="clip".')
+            "flow": "It may blow up, leave the range of a root or log, or need a smaller dt.",
+        }.get(job.kind, "Look for unchecked growth or a division by zero, or try a smaller dt.")
+        if job.kind == "diffusion" and job.at_zero == "ignore":
+            cure = 'If a variable went negative under a root, use at_zero="clip". ' + cure
         warn(
             f"{out.failed.sum():,} of {job.paths:,} paths stopped being finite, and are left out "
             f"of every average. {cure}"

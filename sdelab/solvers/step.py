@@ -1,6 +1,6 @@
 """One whole step of a run, compiled: the clock, the method, the rule at zero and the exits."""
 
-from functools import lru_cache, partial, reduce
+from functools import cache, partial, reduce
 from operator import add, or_
 from typing import Any, NamedTuple
 
@@ -11,13 +11,11 @@ from sdelab.equations.evaluate import walk
 from sdelab.solvers.bridge import boundaries, crossed
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.lanes import Lanes, compile_lanes
+from sdelab.solvers.halving import halving_step
 from sdelab.solvers.methods import METHODS
 from sdelab.solvers.methods.gillespie import gillespie
 from sdelab.solvers.methods.tau_leap import leap_means
-from sdelab.solvers.system import Equations, Row, System, dot
-
-MAX_HALVINGS = 200
-_QUICK_HALVINGS = 3
+from sdelab.solvers.system import Equations, Row, System, any_negative
 
 
 class Scheme(NamedTuple):
@@ -43,39 +41,23 @@ class Scheme(NamedTuple):
         """Brownian increments that a step uses."""
         return self.equations.noises if METHODS[self.method].kind == "diffusion" else 0
 
-    @property
-    def rule(self) -> Any:
-        """The method's formula for how far each channel runs."""
-        return METHODS[self.method].increments
-
     def system(self, w: Lanes) -> System:
         """The model on the lanes."""
         params = [w.constant(at.PARAMS + k) for k in range(len(self.equations.params))]
         return System(self.equations, params, w, clip=self.at_zero != "ignore")
 
 
-@lru_cache(maxsize=None)
+@cache
 def compiled(program: Any, scheme: Scheme, width: int) -> Any:
     """`program` as a C function. Numba never frees machine code, so keeping it costs little."""
     return compile_lanes(partial(program, scheme), width)
 
 
-def rows(w: Lanes, first: int, count: int) -> Row:
-    """Read consecutive rows of the workspace."""
-    return [w[first + i] for i in range(count)]
-
-
-def store(w: Lanes, first: int, values: Row) -> None:
-    """Write consecutive rows of the workspace."""
-    for i, value in enumerate(values):
-        w[first + i] = value
-
-
 def prepare_leap(scheme: Scheme, w: Lanes) -> bool:
     """Set out the mean counts of a leap, for the kernel to draw."""
     size = len(scheme.equations.variables)
-    x, t = rows(w, at.X, size), w[at.T]
-    store(w, at.X + size, x + leap_means(scheme.system(w), x, t, _next_stop(w)[0] - t))
+    x, t = w.rows(at.X, size), w[at.T]
+    w.store(at.X + size, x + leap_means(scheme.system(w), x, t, _next_stop(w)[0] - t))
     w[at.OLD_T] = t
     return False
 
@@ -83,7 +65,7 @@ def prepare_leap(scheme: Scheme, w: Lanes) -> bool:
 def step(scheme: Scheme, w: Lanes) -> Any:
     """Advance the lanes once, and say which of them need the kernel's attention."""
     system, size = scheme.system(w), len(scheme.equations.variables)
-    x, t = rows(w, at.X, size), w[at.T]
+    x, t = w.rows(at.X, size), w[at.T]
     faults = {}
     if scheme.method == "gillespie":
         new, delay, faults[at.BAD_RATE] = gillespie(system, x, w.noise(0), w.noise(1))
@@ -92,8 +74,18 @@ def step(scheme: Scheme, w: Lanes) -> Any:
         new = x  # the kernel has fired the events already
         t_new, w[at.TICK] = _next_stop(w)
     else:
-        take = _halving_step if scheme.at_zero == "halve" else _grid_step
-        new, t_new, faults = take(scheme, system, w, x, t)
+        rule = METHODS[scheme.method].increments
+        draws = [w.noise(2 * scheme.waits + k) for k in range(scheme.noises)]
+        if scheme.at_zero == "halve":
+            new, t_new, faults[at.STUCK] = halving_step(rule, system, w, x, t, draws)
+        else:
+            t_new, w[at.TICK] = _next_stop(w)
+            dW = draws if scheme.given_noise else [w.sqrt(t_new - t) * z for z in draws]
+            amounts = rule(system, x, t, t_new - t, dW)
+            new = system.move(x, amounts)
+            if scheme.at_zero == "clip" and system.reactions:
+                w.store(at.X + 2 * size, amounts)  # for the kernel to cut back
+                faults[at.NEGATIVE] = any_negative(new)
         faults[at.NOT_FINITE] = ~(reduce(add, map(w.abs, new)) < float("inf"))
         if system.reactions:
             _note_doubts(scheme, system, w, x, t)
@@ -116,7 +108,7 @@ def step(scheme: Scheme, w: Lanes) -> Any:
     for code in sorted(faults):
         status = w.where(faults[code], code, status)
     w[at.STATUS], w[at.T], w[at.OLD_T] = status, t_new, t
-    store(w, at.X, new + x)
+    w.store(at.X, new + x)
     return reduce(or_, [t_new >= w[at.NEXT], *met, *faults.values()])
 
 
@@ -126,59 +118,6 @@ def _next_stop(w: Lanes) -> tuple[Any, Any]:
     on_grid = tick * w.constant(at.DT)
     split = w[at.NEXT] < on_grid
     return w.where(split, w[at.NEXT], on_grid), w.where(split, w[at.TICK], tick)
-
-
-def _increments(scheme: Scheme, w: Lanes, h: Any, draws: Row) -> Row:
-    return draws if scheme.given_noise else [w.sqrt(h) * z for z in draws]
-
-
-def _draws(scheme: Scheme, w: Lanes) -> Row:
-    return [w.noise(2 * scheme.waits + k) for k in range(scheme.noises)]
-
-
-def _grid_step(scheme: Scheme, system: System, w: Lanes, x: Row, t: Any) -> tuple[Row, Any, dict]:
-    t_new, w[at.TICK] = _next_stop(w)
-    h = t_new - t
-    amounts = scheme.rule(system, x, t, h, _increments(scheme, w, h, _draws(scheme, w)))
-    new = system.move(x, amounts)
-    if scheme.at_zero != "clip" or not system.reactions:
-        return new, t_new, {}
-    store(w, at.X + 2 * len(x), amounts)
-    return new, t_new, {at.NEGATIVE: reduce(or_, [value < 0 for value in new])}
-
-
-def _halving_step(
-    scheme: Scheme, system: System, w: Lanes, x: Row, t: Any
-) -> tuple[Row, Any, dict]:
-    """A lane that goes negative stays put, and next time tries half the step on the same draws."""
-    own, retry = at.X + 2 * len(x), w[at.RETRY] > 0
-    draws = [w.where(retry, w[own + k], z) for k, z in enumerate(_draws(scheme, w))]
-    store(w, own, draws)
-    target, end = w[at.ANCHOR] + (w[at.TICK] + 1) * w.constant(at.DT), w.constant(at.END)
-    target = w.where(target < end, target, end)
-    h = w.where(retry, w[at.RETRY], target - t)
-    dW = _increments(scheme, w, h, draws)
-    if scheme.method == "euler_maruyama":
-        # Its step is linear in h and dW, so the first few halvings are cheap to do on the spot.
-        drift, noise = system.coefficients(x, t, "ito")
-        slope = system.move([-0.0] * len(x), drift)
-        kick = system.move([-0.0] * len(x), [dot(g, dW) for g in noise])
-        size = w.float64(1)
-        for attempt in range(_QUICK_HALVINGS + 1):
-            new = [value + f * h + size * g for value, f, g in zip(x, slope, kick)]
-            negative = reduce(or_, [value < 0 for value in new])
-            if attempt < _QUICK_HALVINGS:
-                h, size = w.where(negative, 0.5 * h, h), w.where(negative, 0.5**0.5 * size, size)
-                retry = retry | negative
-    else:
-        new = system.move(x, scheme.rule(system, x, t, h, dW))
-        negative = reduce(or_, [value < 0 for value in new])
-    t_new = w.where(negative, t, w.where(retry, t + h, target))
-    w[at.RETRY] = w.where(negative, 0.5 * h, 0)
-    w[at.TICK] = w.where(negative | retry, 0, w[at.TICK] + 1)
-    w[at.ANCHOR] = w.where(negative | retry, t_new, w[at.ANCHOR])
-    stuck = negative & (h < 2.0**-MAX_HALVINGS * w.constant(at.DT))
-    return [w.where(negative, a, b) for a, b in zip(x, new)], t_new, {at.STUCK: stuck}
 
 
 def _note_doubts(scheme: Scheme, system: System, w: Lanes, x: Row, t: Any) -> None:

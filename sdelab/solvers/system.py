@@ -4,12 +4,14 @@ A channel is a reaction, or one equation of an SDE. Methods say how far each cha
 step, which is what lets a conservation law hold exactly and clipping cut back single reactions.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache, reduce
-from operator import add
+from operator import add, or_
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from sdelab.equations.counts import jump_rate
@@ -64,9 +66,16 @@ def dot(weights: Sparse, values: Row) -> Any:
     return reduce(add, terms) if terms else -0.0  # adding -0.0 compiles to nothing; 0.0 does not
 
 
+def any_negative(x: Row) -> Any:
+    """Whether any variable is below zero."""
+    return reduce(or_, [value < 0 for value in x])
+
+
 @lru_cache(maxsize=4096)
 def _derivatives(expression: sp.Expr) -> dict[str, sp.Expr]:
-    return {s.name: expression.diff(s) for s in expression.free_symbols}
+    # SymPy differentiates abs(sqrt(X)) as a complex function; by cases it stays real.
+    real = expression.replace(sp.Abs, lambda u: sp.Piecewise((u, u >= 0), (-u, True)))
+    return {s.name: real.diff(s) for s in expression.free_symbols}
 
 
 class System:
@@ -85,14 +94,20 @@ class System:
             {i: n for i, n in enumerate(reaction.change) if n} for reaction in equations.leaders
         ] or [{i: 1} for i in range(len(equations.variables))]
 
+    @classmethod
+    def on_numpy(cls, model: Reactions | SDE) -> "System":
+        """The model with its own parameters, for looking at it outside the engine."""
+        return cls(Equations.of(model), [np.float64(p) for p in model.params.values()], np)
+
     def names(self, x: Row, t: Any) -> dict[str, Any]:
         """The value of every name that an expression can hold."""
         return {TIME.name: t, **self._params, **dict(zip(self.equations.variables, x))}
 
     def gradient(self, expression: sp.Expr, names: dict[str, Any]) -> Sparse:
-        """The derivatives of an expression by the variables."""
+        """The derivatives by the variables, with 0 where there is none, as for sqrt(X) at 0."""
         found = {self._index[n]: d for n, d in _derivatives(expression).items() if n in self._index}
-        return {i: walk(found[i], names, self.xp) for i in sorted(found)}
+        slopes = {i: walk(found[i], names, self.xp) for i in sorted(found)}
+        return {i: self.xp.where(self.xp.abs(s) < math.inf, s, 0.0) for i, s in slopes.items()}
 
     def jump_rates(self, x: Row, t: Any) -> Row:
         """The rates of the jump process."""
@@ -133,8 +148,8 @@ class System:
             ]
         if calculus not in (None, self.equations.calculus):
             half = 0.5 if calculus == "ito" else -0.5
-            for (channel, _, _), bend in self.bends(x, t, own=True).items():
-                drift[channel] = drift[channel] + half * bend
+            for (i, _, _), bend in self.bends(x, t, own=True).items():
+                drift[i] = drift[i] + half * bend
         return drift, noise
 
     def _diffusion_rate(self, reaction: Reaction, x: Row, names: dict[str, Any]) -> Any:
@@ -156,8 +171,8 @@ class System:
     def bends(self, x: Row, t: Any, own: bool = False) -> dict[tuple[int, int, int], Any]:
         """At (channel, k, j): how fast noise j changes the channel's coefficient of noise k.
 
-        With `own`, only j = k. A noise that is switched off changes nothing, even where the
-        slope of a square root is infinite: that is what keeps an extinct species extinct.
+        With `own`, only j = k. A noise that is switched off neither changes nor is changed,
+        which is what keeps an extinct species extinct.
         """
         names, xp, spread = self.names(x, t), self.xp, self.spread(x, t)
         bends: dict[tuple[int, int, int], Any] = defaultdict(float)
@@ -171,5 +186,5 @@ class System:
                 for i, slope in slopes.items():
                     for j, push in spread[i].items():
                         if j == k or not own:
-                            bends[channel, k, j] += xp.where(push == 0, 0.0, push * slope)
+                            bends[channel, k, j] += push * slope
         return bends

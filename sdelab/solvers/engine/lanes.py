@@ -11,9 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import cfunc, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from sdelab.solvers.engine.layout import LANES
+from sdelab.solvers.engine.native import intrinsic
 
 _POINTER = types.CPointer(types.float64)
 # (workspace, noise, constants, lanes in use) -> a bit for each lane that needs attention
@@ -73,6 +73,13 @@ class Lanes:
 
     def __setitem__(self, row: int, value: Any) -> None:
         self.builder.store(self.lift(value), self._address(self._workspace, row), align=8)
+
+    def rows(self, first: int, count: int) -> list[Value]:
+        return [self[first + i] for i in range(count)]
+
+    def store(self, first: int, values: list[Any]) -> None:
+        for i, value in enumerate(values):
+            self[first + i] = value
 
     def noise(self, row: int) -> Value:
         return Value(self, self.builder.load(self._address(self._noise, row), align=8))

@@ -4,13 +4,15 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import extending, njit, types
 
 # No fastmath: it would make results depend on the CPU. Kernels allocate nothing, so they can
 # do without Numba's reference counting (_nrt), which costs more than a step does.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-kernel: Any = njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+kernel: Any = njit(**_OPTIONS, **_INNER)
+# To its callers an intrinsic lacks its first argument, which no annotation can say.
+intrinsic: Any = extending.intrinsic
 
 
 def entry_point(function: Any) -> Any:

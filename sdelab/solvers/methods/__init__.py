@@ -1,6 +1,5 @@
 """The methods, one to a file, and the table that the verbs choose from."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sdelab.solvers.methods.euler import euler_maruyama
@@ -14,7 +13,7 @@ class Method(NamedTuple):
 
     kind: str  # "jumps", "diffusion" or "flow"
     needs_dt: bool
-    increments: Callable[..., Any] | None = None
+    increments: Any = None
 
 
 METHODS = {
