@@ -34,6 +34,10 @@ def lab(folder):
     token = os.urandom(16).hex()
     homes = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     env = os.environ | {name: str(folder / name) for name in homes} | {"JUPYTER_TOKEN": token}
+    # JupyterLab's question about its news feed could cover the slider.
+    settings = folder / "JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/apputils-extension"
+    settings.mkdir(parents=True)
+    (settings / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
     command = [
         shutil.which("sdelab", path=os.path.dirname(sys.executable)) or "sdelab",
         "lab",

@@ -102,4 +102,5 @@ def bin_edges(some: np.ndarray, last: float, bins: int) -> np.ndarray:
         return np.linspace(0, last, bins + 1)
     width = step * max(round(last / bins / step), 1)
     start = step / 2 if some.min() > 0 else -step / 2
-    return start + width * np.arange(np.ceil((last - start) / width) + 1)
+    edges = start + width * np.arange(np.ceil((last - start) / width) + 1)
+    return np.minimum(edges, last + step / 2)

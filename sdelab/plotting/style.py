@@ -40,6 +40,7 @@ def use_style() -> None:
             "axes.titlesize": "medium",
             "figure.figsize": (7.0, 3.8),
             "figure.dpi": 100,
+            "figure.subplot.bottom": 0.13,
             "figure.subplot.wspace": 0.28,
             "figure.subplot.hspace": 0.4,
             "legend.fontsize": "small",

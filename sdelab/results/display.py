@@ -47,9 +47,9 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
-def origin(method: str, seed: int | None) -> str:
+def origin(method: str, seed: int | None, random: bool) -> str:
     """What it takes to repeat a run."""
-    return f"({method})" if seed is None else f"({method}, seed {seed})"
+    return f"({method}, seed {seed})" if random else f"({method})"
 
 
 def failure_notes(failed: int, paths: int) -> list[str]:

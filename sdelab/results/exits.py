@@ -194,7 +194,7 @@ class ExitTimes(Reported):
     def _report(self) -> Report:
         title = (
             f"Exit times of {counted(self.times.size, 'path')}, up to t = {self.t_max:g} "
-            + origin(self.method, self.seed if self._random else None)
+            + origin(self.method, self.seed, self._random)
         )
         *outcomes, overall, tied, unfinished = self._outcomes()
         outcomes += [overall] * (len(outcomes) > 1)

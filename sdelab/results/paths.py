@@ -52,6 +52,7 @@ class _Course(Reported):
     seed: int | None
     method: str
     jumps: bool
+    random: bool = True
 
     def __getitem__(self, name: str) -> np.ndarray:
         return ByName(self.variables, self.values)[name]
@@ -100,8 +101,6 @@ class Paths(_Course):
     >>> low < 6 < high
     True
     """
-
-    random: bool = True
 
     @cached_property
     def _finite(self) -> np.ndarray:
@@ -199,7 +198,7 @@ class Paths(_Course):
         n = self._finite.size
         title = (
             f"{counted(n, 'path')} at {counted(self.t.size, 'time')} from {self.t[0]:g} to "
-            f"{self.t[-1]:g} {origin(self.method, self.seed if self.random else None)}"
+            f"{self.t[-1]:g} {origin(self.method, self.seed, self.random)}"
         )
         if self.random and n > 1:
             heading, ends = "mean", [str(self.estimate(name)) for name in self.variables]
@@ -228,7 +227,8 @@ class Path(_Course):
     def plot(self, *names: str, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the named variables, or all, against time, and return the axes.
 
-        Other keywords, such as `color` and `label`, go to Matplotlib.
+        A long path is thinned to what a figure can show, peaks included; to zoom in, plot a slice
+        of its arrays. Other keywords, such as `color` and `label`, go to Matplotlib.
         """
         chosen, ax = self._chosen(names), axes(ax)
         for name, own in chosen.items():
@@ -239,7 +239,7 @@ class Path(_Course):
     def _report(self) -> Report:
         title = (
             f"One path of {counted(self.t.size, 'point')} from t = {self.t[0]:g} to "
-            f"{self.t[-1]:g} {origin(self.method, self.seed)}"
+            f"{self.t[-1]:g} {origin(self.method, self.seed, self.random)}"
         )
         rows = [["variable", "start", "end", "lowest", "highest"]]
         for name, x in zip(self.variables, self.values):

@@ -120,7 +120,7 @@ def test_histogram_of_whole_steps_has_no_teeth():
     times = np.tile(np.arange(1, 100) * 0.1, 5)  # 2.475 steps to each of 40 equal bins
     exits = make(times, [times > 0], conditions=["done"])
     density = exits.plot(kind="histogram").patches[0].get_data().values
-    assert density[:-1] == pytest.approx(1 / 9.9)
+    assert density == pytest.approx(1 / 9.9)
 
 
 def test_ten_million_exit_times_are_never_copied():
