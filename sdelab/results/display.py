@@ -47,7 +47,7 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
-def origin(method: str, seed: int | None, random: bool) -> str:
+def origin(method: str, seed: int | None, random: bool = True) -> str:
     """What it takes to repeat a run."""
     return f"({method}, seed {seed})" if random else f"({method})"
 
