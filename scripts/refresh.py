@@ -20,6 +20,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
 from sdelab.course.kernel import KERNELSPEC, OwnPython
+from sdelab.course.lab import drop_dead_controls
 
 NOTEBOOKS = Path(__file__).resolve().parent.parent / "notebooks"
 KEPT_METADATA = ("tags", "nbgrader")
@@ -72,14 +73,12 @@ def tidy(notebook):
             cell.metadata.tags = list(dict.fromkeys([*tags, "hide-input"]))
             cell.metadata.jupyter = {"source_hidden": True}
         if cell.cell_type == "code":
-            cell.outputs = tidy_outputs(cell.outputs)
+            cell.outputs = join_streams(cell.outputs)
 
 
-def tidy_outputs(outputs):
+def join_streams(outputs):
     kept = []
     for output in outputs:
-        # With no kernel a widget shows as "model not found"; its plain form stays for nbval.
-        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
         if kept and kept[-1].output_type == output.output_type == "stream":
             kept[-1].text += output.text  # where the kernel splits printed text depends on timing
         else:
@@ -91,6 +90,7 @@ def refresh(path):
     notebook = nbformat.read(path, as_version=4)
     execute(notebook, path.parent)
     tidy(notebook)
+    drop_dead_controls({"type": "notebook", "content": notebook})
     nbformat.validate(notebook)
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 

@@ -34,15 +34,24 @@ def copy_lessons(folder: Path) -> None:
 
 def split_arguments(words: list[str]) -> tuple[Path, list[str]]:
     """Tell the folder from Jupyter's flags and their values, as in `--port 9999 work`."""
-    from jupyter_server.serverapp import ServerApp
+    from jupyter_server.serverapp import flags
     from jupyterlab.labapp import LabApp
 
-    switches = {*ServerApp.flags, *LabApp.flags}
+    switches = {*flags, *LabApp.flags}
     for i, (before, word) in enumerate(zip(["", *words], words)):
         wants_value = before[:1] == "-" and "=" not in before and before.lstrip("-") not in switches
         if not word.startswith("-") and not wants_value:
             return Path(word).expanduser(), words[:i] + words[i + 1 :]
     return Path(DEFAULT_FOLDER), words
+
+
+def drop_dead_controls(model: dict, **_: object) -> None:
+    """Jupyter's hook before saving. A slider saved without its state reopens as an error."""
+    notebook = model.get("content") if model.get("type") == "notebook" else None
+    if notebook and "widgets" not in notebook.get("metadata", {}):
+        for cell in notebook.get("cells", []):
+            for output in cell.get("outputs", []):
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
 
 
 def open_lab(words: list[str]) -> None:
@@ -54,6 +63,7 @@ def open_lab(words: list[str]) -> None:
     ours = [
         f"--ServerApp.root_dir={folder.resolve()}",
         "--ServerApp.kernel_spec_manager_class=sdelab.course.kernel.OwnPython",
+        "--ContentsManager.pre_save_hook=sdelab.course.lab.drop_dead_controls",
         f"--LabApp.default_url=/lab/tree/{lessons()[0].name}",
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:

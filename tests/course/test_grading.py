@@ -11,10 +11,10 @@ import pytest
 
 from sdelab.course.homework import grading
 
-LIMITS = ("--timeout", 4, "--memory", 0.4, "--jobs", 2)
+LIMITS = ("--timeout", 5, "--memory", 0.15, "--jobs", 2)
 LOOP = "import time\nwhile True:\n    time.sleep(0.01)"
 DEAF_LOOP = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n" + LOOP
-HOG = "import time\nkept = []\nfor _ in range({}):\n    kept.append(b'x' * 10**7); time.sleep(0.01)"
+HOG = "import time\nkept = [b'x' * 10**7 for _ in range({})]\ntime.sleep(0.5)"
 SCRIPT = "<script>alert(1)</script>"
 NOSY = """import inspect
 def double(x):
@@ -127,9 +127,9 @@ def regrade(sdelab, tiny, batch, tmp_path, monkeypatch):
             ["late", "tiny-1.ipynb was graded", "q1 is there 2 times", "q1_test is missing"]
             + ["q2 was changed from code to markdown", "why is missing"],
         ),
-        ("loops", ["q1: Stopped: the cell ran for more than 4 s", "an added cell: Stopped"]),
+        ("loops", ["q1: Stopped: the cell ran for more than 5 s", "an added cell: Stopped"]),
         ("crashes", ["exited in this cell.; an added cell: Python crashed"]),
-        ("memory", ["0.4 GB of memory"]),
+        ("memory", ["0.15 GB of memory"]),
     ],
 )
 def test_right_answers_keep_their_marks(batch, student, notes):
@@ -273,9 +273,9 @@ def test_tests_that_the_model_answers_fail_are_refused(sdelab, tiny, batch, tmp_
 
 
 def test_the_cell_that_holds_the_memory_takes_the_blame(sdelab, tiny, tmp_path):
-    modest = HOG.format(25).replace("kept", "mine") + "\narea = math.pi"
-    path = tiny.right().add("q1", HOG.format(35)).answer(q2=modest).save(tmp_path / "tiny.ipynb")
-    out = sdelab("homework", "check", path, "--memory", 0.55).out
+    modest = HOG.format(14).replace("kept", "mine") + "\narea = math.pi"
+    path = tiny.right().add("q1", HOG.format(18)).answer(q2=modest).save(tmp_path / "tiny.ipynb")
+    out = sdelab("homework", "check", path, "--memory", 0.3).out
     assert "passed   q2_test" in out and "FAILED   the cell that starts 'import time" in out
 
 

@@ -6,7 +6,7 @@ import sys
 import time
 import zipfile
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
@@ -84,9 +84,9 @@ def test_lab_serves_the_first_lesson_from_a_wheel(installed, tmp_path):
             stderr=log,
         )
 
-    def get(path):
-        address = f"http://127.0.0.1:{port}/{path}?token=t"
-        return build_opener(ProxyHandler({})).open(address, timeout=120)
+    def ask(path, **how):
+        request = Request(f"http://127.0.0.1:{port}/{path}?token=t", **how)
+        return json.load(build_opener(ProxyHandler({})).open(request, timeout=120))
 
     try:
         for _ in range(1500):
@@ -94,10 +94,17 @@ def test_lab_serves_the_first_lesson_from_a_wheel(installed, tmp_path):
                 break
             time.sleep(0.2)
         assert f"/lab/tree/{LESSONS[0]}?token=" in (tmp_path / "log").read_text()
-        served = json.load(get("api/contents"))["content"]
+        served = ask("api/contents")["content"]
         assert sorted(entry["name"] for entry in served) == LESSONS
-        kernel = json.load(get("api/kernelspecs"))["kernelspecs"]["python3"]
+        kernel = ask("api/kernelspecs")["kernelspecs"]["python3"]
         assert kernel["spec"]["argv"][0] == sys.executable
+        model = ask(f"api/contents/{LESSONS[0]}")
+        shown = next(c for c in model["content"]["cells"] if c["cell_type"] == "code")
+        data = {"application/vnd.jupyter.widget-view+json": {}, "text/plain": "Sliders"}
+        shown["outputs"] = [{"output_type": "display_data", "data": data, "metadata": {}}]
+        ask(f"api/contents/{LESSONS[0]}", data=json.dumps(model).encode(), method="PUT")
+        saved = (tmp_path / "my-lessons" / LESSONS[0]).read_text(encoding="utf-8")
+        assert "Sliders" in saved and "widget-view" not in saved
     finally:
         server.terminate()
         server.wait(timeout=120)

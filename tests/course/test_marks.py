@@ -11,7 +11,7 @@ HEADING = "student,question,out_of,mark,comment,key\n"
 SAVED = (
     "Student|Question|out_of|Mark|comment|key|mine\r\n"
     f'7|why|4|"2,5"|"Très; bien,\nvraiment"|{key_of("007")}|x\r\n||||||\r\n'
-    f"????|why|4| 0 ||{key_of('Тест')}\r\ngone|why|4|3|||\r\n"
+    f"????|Why|4| 0 ||{key_of('Тест')}\r\ngone|why|4|3|||\r\n"
 )
 MARKS = {("007", "why"): Mark(2.5, "Très; bien,\nvraiment"), ("Тест", "why"): Mark(0)}
 

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import nbformat
@@ -78,7 +79,7 @@ def test_ordinary_comments_are_not_taken_for_markers(tiny, release):
     assert release(tiny.solved().add(8, text)).status == 0
 
 
-@pytest.mark.parametrize("points", [-1, "two", None])
+@pytest.mark.parametrize("points", [-1, "two", None, float("nan")])
 def test_unsound_points_are_refused(tiny, release, points):
     meta = {"nbgrader": {"grade": True, "grade_id": "t", "points": points}}
     assert release(tiny.solved().change(1, metadata=meta)).status == 2
@@ -107,3 +108,15 @@ def test_our_assignments_release(release, path):
     text = run.file.read_text(encoding="utf-8")
     assert "YOUR ANSWER HERE" in text and "BEGIN " not in text
     assert not any(cell.get("outputs") for cell in json.loads(text)["cells"])
+
+
+def test_the_example_in_the_manual_is_a_working_assignment(tiny, release):
+    manual = (Path(__file__).parents[2] / "docs" / "teaching.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```(python|markdown)\n(.*?)```", manual, re.DOTALL)
+    run = release(tiny.of([(kind.replace("python", "code"), text) for kind, text in blocks]))
+    assert "worth 5 points" in run.out and "no memory" not in run.file.read_text()
+    answer, test = (text for kind, text in blocks if kind == "python")
+    seeded = answer.replace("default_rng()", "default_rng(1)")
+    exec(seeded + test, {})
+    with pytest.raises(AssertionError, match="not the rate"):
+        exec(seeded.replace("1 / rate", "rate") + test, {})

@@ -73,6 +73,11 @@ def test_a_student_cannot_change_the_points_or_add_a_test(tiny):
     assert sum(cell.points for cell in mended(tiny, work).cells) == 9
 
 
+def test_a_stray_byte_does_not_spoil_the_rest():
+    data = '{"cells": [{"source": "α = 1  # caf?"}]}'.encode().replace(b"?", b"\xe9")
+    assert cells_of(parse(data))[0].source == "α = 1  # café"
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_any_encoding_is_read(tiny, encoding):
     text = json.dumps(tiny.right().answer(why="Café\r\n± 1").raw, ensure_ascii=False)

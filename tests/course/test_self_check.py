@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -33,6 +34,14 @@ def test_failures_blanks_and_damage_are_listed(sdelab, tiny, tmp_path):
         "DAMAGED  cell q2_test is missing",
     ):
         assert text in run.out
+
+
+def test_a_test_does_not_overwrite_the_students_names(sdelab, tiny, tmp_path):
+    source = tiny.solved().change(3, source="### TEST q1_test 2\nfor x in (1, 2): double(x)")
+    sdelab("homework", "release", source.save(tmp_path / "hw.ipynb"), "-o", tmp_path / "out")
+    work = type(source)(json.loads((tmp_path / "out" / "hw.ipynb").read_bytes()))
+    work.answer(q1="x = math.pi\ndouble = lambda y: 2 * y", q2="area = x", why="Noise.")
+    assert sdelab("homework", "check", work.save(tmp_path / "mine.ipynb")).status == 0
 
 
 def test_other_notebooks_and_later_formats_are_refused(sdelab, tiny, tmp_path):

@@ -47,7 +47,7 @@ class Grader:
         questions = [cell for cell in self.released if cell.scored]
         students = [submission.student for submission in submissions]
         MarkSheet(self.folder / "marks.csv", questions, students)  # refuse a typo before the wait
-        self._try_solutions()
+        model = self._try_solutions()
         with ThreadPoolExecutor(jobs) as pool:
             try:
                 futures = [pool.submit(self._grade_one, one) for one in submissions]
@@ -59,7 +59,7 @@ class Grader:
         results = [future.result() for future in futures]
         # Read afresh, since marking may have gone on meanwhile.
         sheet = MarkSheet(self.folder / "marks.csv", questions, students)
-        write_reports(self.folder, self.name, self.solved, self.released, results, sheet)
+        write_reports(self.folder, self.name, model, self.released, results, sheet)
 
     def _claim_folder(self) -> None:
         """Two assignments in one folder would share their marks."""
@@ -78,17 +78,19 @@ class Grader:
                 f"folder with -o or, if you only renamed the assignment, delete {path}."
             )
 
-    def _try_solutions(self) -> None:
+    def _try_solutions(self) -> Result:
         """A test that the model answer fails would cost the whole class its marks."""
         print("Trying the tests on the model answers.")
         record = self.folder / "runs" / "solutions.json"
-        for cell, outcome in zip(self.solved, self._run(self.solved, {}, record)):
+        outcomes = self._run(self.solved, {}, record)
+        for cell, outcome in zip(self.solved, outcomes):
             if outcome.error and cell.role == "test":
                 record.unlink()
                 raise SdelabError(
                     f"The model answers fail {cell.name}: {outcome.error}\nMend the source, name "
                     "any file that it reads with --data, or raise --timeout or --memory."
                 )
+        return Result("", "", [], script=Script(self.solved), outcomes=outcomes)
 
     def _grade_one(self, submission: Submission) -> Result:
         result = Result(submission.student, submission.id, notes=["late"] * submission.late)

@@ -65,6 +65,8 @@ class MarkSheet:
         for number, row in enumerate(self.rows[self.top + 1 :], self.top + 2):
             entry = dict.fromkeys(COLUMNS, "") | dict(zip(self.header, map(str.strip, row)))
             student, question = known.get(entry["key"].lower(), entry["student"]), entry["question"]
+            if question not in points:  # a spreadsheet may have capitalised it
+                question = next((q for q in points if q.lower() == question.lower()), question)
             where = f"{path}, row {number} ({student}, {question})"
             spill = row[len(self.header) :]
             if any(spill) or (spill and entry["comment"].isdigit()):

@@ -9,6 +9,8 @@ from sdelab.guards import SdelabError
 
 # Released notebooks and grading folders carry this number. Every earlier format must still open.
 FORMAT = 1
+# A byte that is not UTF-8 is most likely from an editor on Windows.
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,8 @@ def parse(data: bytes) -> dict:
     if not data.strip():
         raise SdelabError("the file is empty")
     try:
-        try:
-            notebook = json.loads(data, strict=False)  # detects a byte-order mark and UTF-16
-        except UnicodeDecodeError:
-            notebook = json.loads(data.decode("cp1252", errors="replace"), strict=False)
+        text = data.decode(json.detect_encoding(data), errors="surrogateescape")
+        notebook = json.loads(text.translate(_STRAY_BYTES), strict=False)
     except (ValueError, RecursionError):
         notebook = None
     if not isinstance(notebook, dict) or not isinstance(notebook.get("cells"), list):

@@ -65,7 +65,7 @@ class Result:
 def write_reports(
     folder: Path,
     name: str,
-    solved: list[Cell],
+    model: Result,
     released: list[Cell],
     results: list[Result],
     sheet: MarkSheet,
@@ -74,7 +74,7 @@ def write_reports(
     questions = [cell for cell in released if cell.scored]
     graded = [result for result in results if not result.failure]
     sheet.add_rows([(one.student, cell) for cell in questions if cell.by_hand for one in graded])
-    secrets, out_of = _hidden_lines(solved, released), full_marks(released)
+    secrets, out_of = _hidden_lines(model.script.cells, released), full_marks(released)
     rows = [
         [
             "student",
@@ -101,7 +101,7 @@ def write_reports(
         shown = ["" if number is None else f"{number:g}" for number in numbers]
         rows.append([one.student, one.id, one.status, *shown, "; ".join(one.notes), one.file])
     write_csv(folder / "grades.csv", [[*map(as_text, row)] for row in rows])
-    write_page(folder / "answers.html", "answers", name, solved=solved, results=graded)
+    write_page(folder / "answers.html", "answers", name, model=model, results=graded)
 
     for line in sheet.notices + [f"{r.student}: {r.status}" for r in results if r.score is None]:
         print(line)

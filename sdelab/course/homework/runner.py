@@ -119,6 +119,15 @@ class Kernel:
             outcome.error = _describe(reply.get("ename", "Error"), text_of(reply.get("evalue")))
         return outcome
 
+    def run_test(self, code: str) -> Outcome:
+        """Run a test and give back the names it rebound, which the student could not foresee."""
+        outcome = self.run("get_ipython().kept_names = get_ipython().user_ns.copy()")
+        if self.alive:
+            outcome = self.run(code)
+        if self.alive:
+            self.run("get_ipython().user_ns.update(get_ipython().__dict__.pop('kept_names'))")
+        return outcome
+
     def _follow(self, request: str, outcome: Outcome) -> dict | None:
         """Gather a cell's output and then its reply, or give None if the kernel is lost."""
         receive = self.client.get_iopub_msg
@@ -183,7 +192,7 @@ def run_cells(
         with closing(Kernel(folder, allowance, cancel or threading.Event())) as kernel:
             for i in code:
                 before = kernel.gigabytes()
-                outcome = kernel.run(code[i])
+                outcome = (kernel.run_test if cells[i].role == "test" else kernel.run)(code[i])
                 # The cell that filled the memory need not be the one that tipped it over.
                 if outcome.stopped == "memory":
                     i = next((k for k in held if held[k] > allowance.gigabytes / 2), i)

@@ -24,7 +24,8 @@ def self_check(path: Path, allowance: Allowance) -> bool:
     print(f"Running {path.name} as it was last saved, from the top.")
     problems = 0
     for cell, outcome in zip(script.cells, run_cells(script.cells, path.parent, allowance)):
-        label = cell.name or f"the cell that starts {cell.source.strip()[:40]!r}"
+        start = cell.source.strip().partition("\n")[0][:50]
+        label = cell.name or f"the cell that starts {start!r}"
         if outcome.error:
             print(f"FAILED   {label}\n{indent(outcome.error, ' ' * 9)}")
         elif cell.role == "test":

@@ -2,6 +2,7 @@
 
 import difflib
 import hashlib
+import math
 import re
 from pathlib import Path
 
@@ -82,6 +83,8 @@ def _check_role(cell: notebook.Cell, names: set[str]) -> None:
         raise SdelabError(f"an earlier cell is also called {cell.name!r}. Rename one of them.")
     if cell.role != "given" and not re.fullmatch(r"[\w-]+", cell.name, re.ASCII):
         raise SdelabError("a question needs a name made of letters, digits, _ and -.")
+    if not 0 <= cell.points < math.inf:
+        raise SdelabError("the points must be a number, 0 or more.")
     if cell.role in ("answer", "test") and cell.kind != "code":
         raise SdelabError("an ANSWER or a TEST must be a code cell. For prose use WRITTEN.")
     if cell.role == "test" and re.search(
