@@ -20,6 +20,7 @@ QUIET = [
     "--disable-quic",
     "--no-first-run",
 ]
+READY = "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
 PATIENCE = 180  # seconds; a first run compiles the solvers, perhaps on a busy machine
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="There is no Chromium on PATH.")
@@ -38,7 +39,7 @@ def lab(folder):
     settings = folder / "JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/apputils-extension"
     settings.mkdir(parents=True)
     (settings / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
-    command = [
+    words = [
         shutil.which("sdelab", path=os.path.dirname(sys.executable)) or "sdelab",
         "lab",
         str(folder / "my lessons"),
@@ -53,7 +54,7 @@ def lab(folder):
         "--LabApp.extension_manager=readonly",
     ]
     log = folder / "lab.log"
-    with log.open("w") as out, subprocess.Popen(command, env=env, stdout=out, stderr=out) as server:
+    with log.open("w") as out, subprocess.Popen(words, env=env, stdout=out, stderr=out) as server:
         try:
             deadline = time.monotonic() + PATIENCE
             while "is running at" not in log.read_text():
@@ -73,9 +74,7 @@ def first_lesson(address):
         page.set_default_timeout(1000 * PATIENCE)
         expect.set_options(timeout=1000 * PATIENCE)
         page.goto(address)
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
-        )
+        page.wait_for_function(READY)
         yield page
         browser.close()
 
@@ -93,6 +92,10 @@ def scroll_to_explorer(page):
     return page.locator(".jp-CodeCell", has_text="sl.explore(")
 
 
+def command(page, name):
+    page.evaluate("name => window.jupyterapp.commands.execute(name).then(Boolean)", name)
+
+
 def outputs(page):
     return page.evaluate(
         "window.jupyterapp.shell.currentWidget.model.toJSON().cells.flatMap(c => c.outputs ?? [])"
@@ -106,7 +109,7 @@ def test_a_student_runs_the_first_lesson_and_drags_a_slider(tmp_path):
         expect(figure).to_be_visible()
         expect(cell).to_contain_text("Run this cell to get the controls")
 
-        page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells').then(Boolean)")
+        command(page, "notebook:run-all-cells")
         faults = [o for o in outputs(page) if "ename" in o or o.get("name") == "stderr"]
         assert not faults
 
@@ -126,3 +129,12 @@ def test_a_student_runs_the_first_lesson_and_drags_a_slider(tmp_path):
         cell.get_by_role("button", name="New random draw").click()
         expect(figure).not_to_have_attribute("src", picture)
         expect(figure).to_have_count(1)
+
+        # The next day, the saved lesson has its last figure and no dead widget.
+        picture = figure.get_attribute("src")
+        command(page, "docmanager:save")
+        page.reload()
+        page.wait_for_function(READY)
+        scroll_to_explorer(page)
+        expect(figure).to_have_attribute("src", picture)
+        expect(cell).to_contain_text("Run this cell to get the controls")
