@@ -79,7 +79,7 @@ def eliminate(
             a, b, rest = p.diff(x), p.coeff_wrt(x, 0), [q for q in zero if q != p]
             reduced = [[_substitute(q, x, -b, a) for q in side] for side in (rest, nonzero)]
             for found in solve(reduced[0], [*reduced[1], a]):
-                yield found | {x.as_expr(): (-b.as_expr() / a.as_expr()).xreplace(found)}
+                yield found | {x.as_expr(): -_value(b, found) / _value(a, found)}
             yield from solve([a, b, *rest], nonzero)
             return
         left = {x for p in zero for x in p.as_expr().free_symbols}
@@ -115,6 +115,14 @@ def _substitute(
     n = max(p.degree(x), 0)
     terms = (p.coeff_wrt(x, k) * _power(top, k) * _power(bottom, n - k) for k in range(n + 1))
     return _small(sum(terms, p.ring.zero))
+
+
+def _value(p: PolyElement, found: Solution) -> sp.Expr:
+    """p at a solution. What is left when irrational roots cancel is zero."""
+    terms = [term.xreplace(found) for term in sp.Add.make_args(p.as_expr())]
+    total = sp.Add(*terms)
+    numeric = total.is_Float and all(term.is_number for term in terms)
+    return sp.S.Zero if numeric and abs(total) < 1e-30 * max(map(abs, terms)) else total
 
 
 def _bisect(p: PolyElement, low: sp.Rational, high: sp.Rational) -> sp.Float:

@@ -110,7 +110,7 @@ def _conservation_laws(drift: tuple[sp.Expr, ...]) -> dict[int, list[sp.Rational
     """Weighted totals that stay constant whatever the parameters, by the variable each fixes."""
     rows: dict[sp.Expr, list] = {}
     for i, f in enumerate(drift):
-        for weight, term in (t.as_coeff_Mul() for t in _terms(f) if t != 0):
+        for weight, term in (t.as_coeff_Mul() for t in _terms(f.doit()) if t != 0):
             row = rows.setdefault(term, [0] * len(drift))
             row[i] += weight if weight.is_Rational else decimal(weight)
     reduced, moving = sp.Matrix(list(rows.values())).rref()

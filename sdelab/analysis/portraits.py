@@ -96,6 +96,7 @@ def phase_portrait(
     ax.set(**{f"{axis}lim": edges for axis, edges in zip("xyz", box)})
     if n == 3:
         ax.set(zlabel=plain(flow.names[2]))
+        ax.locator_params(nbins=4)
         ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
     finish(ax, flow.names[0], flow.names[1] if n > 1 else f"d{flow.names[0]}/dt")
     if n == 2 and ax.get_legend():
@@ -168,7 +169,7 @@ def _frame(marks: np.ndarray, curves: list[np.ndarray]) -> np.ndarray:
 
 
 def _draw_line(ax: Axes, flow: Flow, edges: np.ndarray) -> None:
-    x = np.linspace(*edges, 400)
+    x = np.linspace(edges[0], edges[1], 400)
     rate = flow.at(flow.drift, x[:, None])[:, 0]
     ax.axhline(0, color="0.6", lw=0.8)
     ax.plot(x, rate, color=colour(0))
@@ -178,7 +179,7 @@ def _draw_line(ax: Axes, flow: Flow, edges: np.ndarray) -> None:
 
 
 def _draw_plane(ax: Axes, flow: Flow, box: np.ndarray) -> None:
-    grid = np.stack(np.meshgrid(*(np.linspace(*edges, 200) for edges in box)), axis=-1)
+    grid = np.stack(np.meshgrid(*(np.linspace(low, high, 200) for low, high in box)), axis=-1)
     for i, (name, f) in enumerate(zip(flow.names, flow.drift)):
         # The numerator alone, since a rate also changes sign across a pole.
         level = np.ma.masked_invalid(flow.at([sp.numer(sp.together(f))], grid)[..., 0])
@@ -191,5 +192,5 @@ def _draw_plane(ax: Axes, flow: Flow, box: np.ndarray) -> None:
     with np.errstate(all="ignore"):
         heading = flow.at(flow.drift, few) / span
         heading *= 0.03 * span / np.linalg.norm(heading, axis=-1, keepdims=True)
-    look = {"color": "0.72", "width": 0.003, "headwidth": 4, "pivot": "mid"}
+    look: dict[str, Any] = {"color": "0.72", "width": 0.003, "headwidth": 4, "pivot": "mid"}
     ax.quiver(*few.T, *heading.T, angles="xy", scale_units="xy", scale=1, **look)

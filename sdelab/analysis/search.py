@@ -13,7 +13,7 @@ def search(flow: Flow) -> list[tuple[np.ndarray, bool]]:
     n = len(flow.names)
     rng = np.random.default_rng(0)
     shape = (int(np.clip(20_000 / n**2, 6, 600)), n)
-    # Roots lie near the numbers in the model or their ratios, or at zero, where a species is absent.
+    # Roots lie near the numbers in the model or their ratios, or where a species is absent.
     numbers = [*flow.start, *flow.params.values(), *sp.Tuple(*flow.drift).atoms(sp.Number), 1]
     scales = np.log(sorted({abs(float(v)) for v in numbers} - {0, np.inf}))
     level = rng.uniform(scales[0] - 1, scales[-1] + 2, (shape[0], 1))

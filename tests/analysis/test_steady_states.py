@@ -119,6 +119,11 @@ def test_a_line_of_equilibria_is_reported_once(solve):
         assert "line" in point.family and point.family in repr(points)
 
 
+def test_irrational_roots_cancel_to_a_plain_zero():
+    points = sl.equilibria(ode("dx = (2 - x^2) dt; dy = (x^2 - 2 - y) dt", x=1, y=1))
+    assert points[0].state == {"x": 2**0.5, "y": 0} and points[0].feasible
+
+
 def test_a_line_beside_a_point():
     points = sl.equilibria(ode("dx = x*(1 - x - y) dt; dy = 2*y*(1 - x - y) dt", x=0.25, y=0.25))
     assert [e.family for e in points] == ["", "a line of equilibria: y = 1 - x, any x"]
@@ -147,7 +152,7 @@ def test_a_toggle_switch_with_hill_terms(n):
     [
         ("5*x*exp(-x) - x", [0, np.log(5)], "unstable stable"),
         ("x*exp(-x)", [0], "unstable"),
-        ("x*log(1000/x)", [1000], "stable"),
+        ("x*log(1000/x)", [0, 1000], "undecided stable"),
         ("tanh(2*x) - x*tanh(2)", [0, 1, -1], "unstable stable stable"),
         ("sqrt(x) - x", [0, 1], "undecided stable"),
         ("abs(x - 1)", [1], "undecided"),
@@ -208,15 +213,16 @@ def test_random_competition_has_one_equilibrium_for_each_set_of_survivors(seed):
 
 def test_the_display_has_no_rounding_dust_and_survives_pickling():
     points = pickle.loads(pickle.dumps(sl.equilibria(sl.models.predator_prey())))
-    assert repr(points).split("\n")[-1].split() == "1 20 10 yes undecided 0 ± 0.3162i".split()
+    assert " ".join(repr(points).split()).endswith("1 20 10 yes undecided 0 ± 0.3162i")
     assert "0 ± 0.3162i</td>" in points._repr_html_()
     assert repr(points[0]) == "Equilibrium(y1 = 0, y2 = 0: unstable)"
 
 
 def test_refusals():
+    many = {f"X{i}": 1 for i in range(101)}
     with pytest.raises(sl.SdelabError, match="do not change with time"):
         sl.equilibria(ode("dx = (sin(t) - x) dt", x=0))
     with pytest.raises(sl.SdelabError, match="Map settles"):
         sl.equilibria(sl.models.moose())
     with pytest.raises(sl.SdelabError, match="up to 100 variables"):
-        sl.equilibria(sl.Reactions("X0 -> 0 ; X0", initial={f"X{i}": 1 for i in range(101)}))
+        sl.equilibria(ode(";".join(f"d{x} = -{x} dt" for x in many), **many))
