@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from sdelab.equations.counts import bad_rate, jump_rate, start_counts
+from sdelab.equations.counts import bad_rate, jump_rate
 from sdelab.equations.evaluate import evaluate
 from sdelab.guards import SdelabError
 
+WIDE = 700  # a chain wider than this is too costly to factorise
 _BATCH = 4096  # states looked at in one round of the walk, when few are waiting
 
 
@@ -52,8 +53,13 @@ class Chain:
         return np.isfinite(dijkstra(self.rates.T, indices=targets, min_only=True, unweighted=True))
 
 
-def walk(model: Any, conditions: Iterable[Any], box: np.ndarray, most: float) -> Chain:
-    """Find every state that the model can reach inside the box, up to `most` of them."""
+def walk(
+    model: Any, conditions: Iterable[Any], box: np.ndarray, known: np.ndarray, most: float
+) -> Chain:
+    """Find every state that the model can reach inside the box, up to `most` of them.
+
+    The `known` states, the start among them, keep their numbers.
+    """
     changes = np.asarray(model.stoichiometry, dtype=np.int64)
     # A state's key is a random sum of its counts modulo 2**64, which suits any number of species.
     salt = np.random.default_rng(0).integers(-(2**63), 2**63, box.shape[1], dtype=np.int64)
@@ -69,16 +75,16 @@ def walk(model: Any, conditions: Iterable[Any], box: np.ndarray, most: float) ->
     def outside(x: np.ndarray) -> np.ndarray:
         return np.hstack([x < box[0], x > box[1]])
 
-    def rate(j: int, x: np.ndarray, stopped: np.ndarray) -> np.ndarray:
+    def rate(j: int, x: np.ndarray, stopped: Any) -> np.ndarray:
         return np.where(stopped, 0.0, jump_rate(model.reactions[j], model.variables, named(x)))
 
-    def checked_rate(j: int, x: np.ndarray, stopped: np.ndarray) -> np.ndarray:
+    def checked_rate(j: int, x: np.ndarray, stopped: Any) -> np.ndarray:
         a = rate(j, x, stopped)
         for i in np.flatnonzero(~np.isfinite(a) | (a < 0))[:1]:
             raise bad_rate(model, j, x[i], a[i])
         return a
 
-    waiting = start_counts(model)[None]
+    waiting = known
     found, seen = [waiting], set((waiting @ salt).tolist())
     while len(waiting):
         # Fire each reaction many times in a row, so that a long thin chain takes few rounds.
@@ -112,9 +118,9 @@ def walk(model: Any, conditions: Iterable[Any], box: np.ndarray, most: float) ->
         source = np.flatnonzero((a > 0) & change.any())
         x = states[source] + change
         target = order[np.searchsorted(keys[order], x @ salt) % n]
-        known = (states[target] == x).all(axis=1)
+        kept = (states[target] == x).all(axis=1)
         sources.append(source)
-        targets.append(np.where(known, target, n + outside(x).argmax(axis=1)))
+        targets.append(np.where(kept, target, n + outside(x).argmax(axis=1)))
         values.append(a[source])
     where = np.concatenate(sources).astype(np.int32), np.concatenate(targets).astype(np.int32)
     rates = sparse.csr_array((np.concatenate(values), where), shape=(n + box.size,) * 2)

@@ -155,11 +155,13 @@ class Exits(Reported):
         values = np.tile(self._chances, (len(times), 1))
         # A small box will do if it holds nearly all the exits, or if little leaves it in time.
         for box, chance in self._boxes:
-            chain, enough = self._truncation.chain(box), self._chances[_ANY] - chance < 1e-7
+            chain = self._truncation.chain(box)
+            enough = self._chances[_ANY] - chance < (1e-8 if chain.n < 10_000 else MATTERS)
             watch = sparse.csr_array(_outcomes(chain), dtype=float)
             values[times == 0, :_NEVER] = watch @ chain.start()
             rows, lost = [np.empty((0, watch.shape[0]))], 0.0
-            for _, p, seen in evolve(chain, times[during], watch) if during.any() else ():
+            steps = evolve(chain, chain.start(), times[during], watch)
+            for _, p, seen in steps if during.any() else ():
                 rows.append(seen)
                 if (lost := p[chain.n :] @ self._truncation.free) > 1e-8 and not enough:
                     break

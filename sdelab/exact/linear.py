@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import bicgstab, splu
 
-from sdelab.exact.chain import TooLarge
-from sdelab.guards import SdelabError, limits
+from sdelab.exact.chain import WIDE, TooLarge
+from sdelab.guards import SdelabError
 
 Solve = Callable[..., np.ndarray]
 
@@ -25,21 +25,26 @@ def factorise(rates: sparse.csr_array, out: np.ndarray, width: float) -> Solve:
     `out` is each state's rate of absorption. So solve(start, "T") is the mean time spent in
     each state, and solve(out) is the chance of absorption, which is 1.
     """
-    solve = sparse_lu(rates, out, width)
-    return solve if _error(solve, out) < 1e-9 else _pinned(rates, out, width, 8)
+    solve = unchecked(rates, out, width)
+    if _error(solve, out) < (1e-9 if len(out) < 20_000 and width < WIDE else 1e-6):
+        return solve
+    if width > WIDE:
+        raise TooLarge(f"{len(out):,} states, in too many dimensions for so slow a process")
+    return _pinned(rates, out, width, 8)
 
 
 def _error(solve: Solve, out: np.ndarray) -> float:
     return np.abs(solve(out) - 1).max()
 
 
-def sparse_lu(rates: sparse.csr_array, out: np.ndarray, width: float) -> Solve:
+def unchecked(rates: sparse.csr_array, out: np.ndarray, width: float) -> Solve:
+    """As `factorise`, but with no defence against rounding."""
     matrix = sparse.diags_array(rates.sum(axis=1) + out) - rates
     count, labels = connected_components(rates, connection="strong")
     # A chain that never returns to a state is triangular in the order of its labels.
     cyclic = count < len(out)
-    if cyclic and width**2 > 2 * limits.states:
-        raise TooLarge(f"{len(out):,} states, in too many dimensions to solve")
+    if cyclic and width > WIDE:
+        return _iterative(matrix)
     order, back = np.argsort(labels, kind="stable"), np.empty(len(out), dtype=int)
     back[order] = np.arange(len(out))
     try:
@@ -54,10 +59,27 @@ def sparse_lu(rates: sparse.csr_array, out: np.ndarray, width: float) -> Solve:
     return lambda b, side="N": lu.solve(b[order], side)[back]
 
 
+def _iterative(matrix: sparse.csr_array) -> Solve:
+    """In three or more dimensions the LU factors would fill the memory."""
+    scale, sides = sparse.diags_array(1 / matrix.diagonal()), {"N": matrix, "T": matrix.T.tocsr()}
+
+    def solve(b: np.ndarray, side: str = "N") -> np.ndarray:
+        # The method breaks down if its first residual is nearly all zeros, as a start is.
+        x = np.random.default_rng(0).random(len(b)) * (scale @ b).mean()
+        for _ in range(4):
+            x = bicgstab(sides[side], b, x, rtol=1e-12, maxiter=500, M=scale)[0]
+            residual = np.abs(b - sides[side] @ x).sum()
+            if residual < 1e-9 * b.sum() + 1e-14 * (matrix.diagonal() @ np.abs(x)) + 1e-300:
+                return np.maximum(x, 0)
+        raise TooLarge(f"{len(b):,} states, in too many dimensions to solve")
+
+    return solve
+
+
 def busiest(rates: sparse.csr_array, out: np.ndarray, width: float) -> int:
-    """The state that is visited most in the first billion jumps, over all starts."""
+    """The state that is visited most in the first many jumps, over all starts."""
     total = rates.sum(axis=1) + out
-    solve = sparse_lu(rates, out + 1e-9 * total, width)
+    solve = unchecked(rates, out + (1e-9 if width < WIDE else 1e-3) * total, width)
     return int(np.argmax(total * solve(np.ones(len(out)), "T")))
 
 
@@ -71,7 +93,7 @@ def _pinned(rates: sparse.csr_array, out: np.ndarray, width: float, tries: int) 
     rest = np.arange(len(out)) != busiest(rates, out, width)
     row, column = rates[~rest].toarray()[0, rest], rates[:, ~rest].toarray()[rest, 0]
     others, leave = rates[rest][:, rest], out[rest] + column
-    inner = sparse_lu(others, leave, width)
+    inner = unchecked(others, leave, width)
     if not _error(inner, leave) < (1e-9 if tries else 1e-5):
         if not tries:
             raise SdelabError(
@@ -89,9 +111,9 @@ def _pinned(rates: sparse.csr_array, out: np.ndarray, width: float, tries: int) 
 
     def solve(b: np.ndarray, side: str = "N") -> np.ndarray:
         link, spread = through[side]
-        x, direct = np.empty(len(b)), inner(b[rest], side)
-        x[~rest] = (b[~rest] + link @ direct) / pivot
-        x[rest] = direct + spread * x[~rest]
+        x, first = np.empty(len(b)), inner(b[rest], side)
+        x[~rest] = (b[~rest] + link @ first) / pivot
+        x[rest] = first + spread * x[~rest]
         return x
 
     return solve

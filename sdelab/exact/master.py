@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from sdelab.exact.chain import Chain, TooLarge
 from sdelab.exact.evolve import evolve
 from sdelab.exact.law import Law
-from sdelab.exact.linear import busiest, factorise, sparse_lu, split
+from sdelab.exact.linear import busiest, factorise, split, unchecked
 from sdelab.exact.truncation import MATTERS, SERIOUS, Attempt, Truncation
 from sdelab.guards import SdelabError, real, warn
 
@@ -40,15 +40,21 @@ def distribution(model: Any, t: float, *, bounds: Bounds = None) -> Law:
     if t < 0:
         raise SdelabError(f"t must be zero or more, but it is {t:g}.")
 
-    def solve(chain: Chain, _: Attempt | None) -> Attempt:
-        p = chain.start()
-        nothing = sparse.csr_array((0, len(p)))
-        for _now, p, _seen in evolve(chain, np.array([t]), nothing) if t else ():
-            if p[chain.n :] @ truncation.free > SERIOUS:
-                break  # this box is too small already
-        return Attempt(chain, p[chain.n :], p[: chain.n])
+    # The last time at which nothing had been lost, and the law then. A larger box resumes there.
+    safe = 0.0, np.ones(1)
 
-    found = truncation.fit(solve, first=100)
+    def solve(chain: Chain, _: Attempt | None) -> Attempt:
+        nonlocal safe
+        since, p = safe[0], np.pad(safe[1], (0, chain.rates.shape[0] - len(safe[1])))
+        steps = evolve(chain, p, np.array([t - since]), sparse.csr_array((0, len(p))))
+        for elapsed, p, _seen in steps if t > since else ():
+            if p[chain.n :].sum() < 1e-12:
+                safe = since + elapsed, p[: chain.n]
+            elif p[chain.n :] @ truncation.free > SERIOUS:
+                break  # this box is too small already
+        return Attempt(chain, p[chain.n :], p[: chain.n], lasted=safe[0])
+
+    found = truncation.fit(solve, first=100, patience=1 / 20)
     return _law(truncation, found, found.leaks.sum(), f"Exact law at t = {t:g}")
 
 
@@ -167,7 +173,7 @@ def _balance(rates: sparse.csr_array, width: float) -> np.ndarray:
 
 def _linger(chain: Chain, _: Attempt | None) -> Attempt:
     """Inverse iteration from the start, which finds the law that decays most slowly."""
-    stopped = chain.met.any(axis=0)
+    stopped = chain.met.sum(axis=0) > 0
     if stopped[0]:
         raise SdelabError("The start already meets until, so no path lingers. Start elsewhere.")
     live = np.flatnonzero(~stopped)
@@ -185,7 +191,7 @@ def _linger(chain: Chain, _: Attempt | None) -> Attempt:
         if np.abs(p - previous).sum() < 1e-13 or gap < 1e-11 * abs(shift):
             break
         for share in 0.9 * 0.5 ** np.arange(8):
-            closer = sparse_lu(rates, out - shift - share * gap, chain.width)
+            closer = unchecked(rates, out - shift - share * gap, chain.width)
             if (closer(np.ones(len(p))) > 0).all():
                 shift, solve = shift + share * gap, closer
                 break

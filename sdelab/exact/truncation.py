@@ -10,7 +10,7 @@ from sdelab.equations.conditions import parse_conditions
 from sdelab.equations.counts import start_counts
 from sdelab.equations.expressions import TIME
 from sdelab.equations.reactions import Reactions
-from sdelab.exact.chain import Chain, TooLarge, walk
+from sdelab.exact.chain import WIDE, Chain, TooLarge, walk
 from sdelab.guards import SdelabError, choose, how_to_raise, limits, warn, whole
 
 MATTERS = 1e-6  # a loss above this earns a warning
@@ -26,6 +26,7 @@ class Attempt:
     leaks: np.ndarray
     answer: Any
     settled: bool = True  # False asks for a larger box, however little has leaked
+    lasted: float = 0.0  # for how long the box held the probability, where time matters
 
 
 class Truncation:
@@ -47,7 +48,7 @@ class Truncation:
             )
         if not isinstance(bounds, Mapping | None):
             raise SdelabError("bounds must give the largest counts by name, as in {'X': 400}.")
-        self.start = np.asarray(start_counts(model), dtype=float)
+        self.start = start_counts(model)
         self.bounds = np.full(len(self.start), np.inf)
         for name, bound in (bounds or {}).items():
             i = model.variables.index(choose(name, model.variables, "variable"))
@@ -55,52 +56,55 @@ class Truncation:
         # The walls that may move: all the lower ones, and the upper ones with no bound.
         self.free = np.concatenate([np.ones(len(self.start), bool), np.isinf(self.bounds)])
 
-    def chain(self, box: np.ndarray, most: float | None = None) -> Chain:
-        return walk(self.model, self.conditions.values(), box, most or limits.states)
+    def chain(self, box: np.ndarray, inner: Chain | None = None, most: int | None = None) -> Chain:
+        """The chain in a box. The states of an `inner` chain come first, in their order."""
+        known = inner.states if inner else self.start[None]
+        return walk(self.model, self.conditions.values(), box, known, most or limits.states)
 
-    def _within(self, margins: np.ndarray, most: float | None = None) -> Chain:
+    def _box(self, margins: np.ndarray) -> np.ndarray:
         below, above = np.ceil(margins).reshape(2, -1)
         high = np.where(np.isinf(self.bounds), self.start + above, self.bounds)
-        return self.chain(np.array([np.maximum(self.start - below, 0), high]), most)
+        return np.array([np.maximum(self.start - below, 0), high])
 
     def fit(
         self,
         solve: Callable[[Chain, Attempt | None], Attempt],
         first: int = 2000,
+        patience: float = 1 / 5,
         excuse: Callable[[Attempt], bool] = lambda attempt: False,
     ) -> Attempt:
         """Solve in ever larger boxes, starting with about `first` states, until little is lost.
 
-        `solve` also gets the previous attempt. If the loss stays serious, the last attempt
-        is refused unless `excuse` speaks for it.
+        `solve` also gets the previous attempt. Past the share `patience` of the limit, growth
+        must show progress. If the loss stays serious, the last attempt is refused unless
+        `excuse` speaks for it.
         """
         rank = max(1, np.linalg.matrix_rank(self.model.stoichiometry))
         margins = np.full(len(self.free), max(3, first ** (1 / rank)))
-        last, before, sinking, reason = None, np.inf, 0, ""
+        last, before, lasted = None, np.inf, 0.0
         try:
             try:
-                chain = self._within(margins * np.inf, min(_SMALL, limits.states))
+                chain = self.chain(self._box(margins * np.inf), most=min(_SMALL, limits.states))
             except TooLarge:
-                chain = self._within(margins)
+                chain = self.chain(self._box(margins))
             while True:
                 last = solve(chain, last)
                 leaks = last.leaks * self.free
-                lost, size = leaks.sum(), chain.n + 2 * chain.width**2
-                enough = 1e-10 if size < 50_000 else 1e-7
+                lost, size = leaks.sum(), chain.n * (1 if rank == 1 else 4)
+                enough = 1e-10 if size < 100_000 else 1e-7
                 if lost == 0 or (lost < enough and last.settled):
                     return last
-                grow = leaks > min(enough, lost) / len(leaks) / 2
-                # Lower walls end at zero, so there is hope while they leak. Upper ones never end.
-                sinking = 2 if grow[: len(self.start)].any() else sinking - 1
-                if size > limits.states / 16 and lost > before / 4 and sinking <= 0:
-                    raise TooLarge(f"more than the {chain.n:,} states tried, perhaps without end")
-                factor = np.select([leaks > SERIOUS, leaks > 1e-7], [2, 1.5], 1.25)
+                grow, stalled = leaks > min(enough, lost) / len(leaks) / 2, lost > before / 5
+                if size > patience * limits.states and stalled and self._endless(last):
+                    sinking = grow[: len(self.start)].any()  # lower walls end at zero
+                    if chain.width > WIDE or not (sinking or last.lasted > 2 * lasted):
+                        raise TooLarge(f"more than the {chain.n:,} states tried")
+                factor = np.select([stalled | (leaks > SERIOUS), leaks > 1e-7], [2, 1.5], 1.25)
                 margins = np.where(grow, margins * factor ** (2 if rank == 1 else 1), margins)
-                before = lost
-                chain = self._within(margins)
+                before, lasted, chain = lost, last.lasted, self.chain(self._box(margins), chain)
         except TooLarge as error:
             reason = str(error)
-        if last and ((last.leaks * self.free).sum() < SERIOUS or excuse(last)):
+        if last and (last.leaks @ self.free < SERIOUS or (excuse(last) and self._endless(last))):
             return last
         seen = f" Paths still go beyond {self.wall(last)}." if last else ""
         raise SdelabError(
@@ -109,6 +113,14 @@ class Truncation:
             "shorter time, cut the counts off with bounds={name: largest count}, or simulate. "
             + how_to_raise("states")
         )
+
+    def _endless(self, attempt: Attempt) -> bool:
+        """Whether the reactions together can raise the leakiest variable and use up nothing."""
+        from scipy.optimize import linprog
+
+        changes = self.model.stoichiometry.T
+        i = (attempt.leaks * self.free).argmax() % len(self.start)
+        return linprog(-changes[i], A_ub=-changes, b_ub=self.start).status != 0
 
     def wall(self, attempt: Attempt) -> str:
         """The wall that leaks most, as in 'X = 400'."""

@@ -187,3 +187,11 @@ def test_exits_display_plot_and_pickle():
     assert exact.get_color() == "black"
     assert exact.get_xdata()[-1] == simulated.get_xdata()[-1]
     assert exact.get_ydata() == approx(1 - np.exp(-2 * exact.get_xdata()))
+
+
+def test_a_finite_epidemic_is_followed_to_its_end_or_refused(few_states):
+    # Minor outbreaks settle long before the box holds a major one, which is not an escape.
+    sir = model("S + I -> 2 I ; S*I/200 | I -> R ; I", S=399, I=1, R=0)
+    assert exit_times(sir, "I < 1").probability() == approx(1)
+    with pytest.raises(sl.SdelabError, match="more than 200,000 states"):
+        exit_times(model("S + I -> 2 I ; S*I/5000 | I -> R ; I", S=9999, I=1, R=0), "I < 1")

@@ -214,3 +214,16 @@ def test_a_law_displays_plots_and_pickles():
     (line,) = law.plot("X", ax=Figure().subplots()).lines
     assert line.get_color() == "black"
     assert line.get_ydata() == approx(stats.poisson(10).pmf(line.get_xdata()))
+
+
+def test_a_tail_too_heavy_for_a_variance(monkeypatch):
+    monkeypatch.setattr(sl.limits, "states", 100_000)
+    with pytest.warns(sl.SdelabWarning, match="variance may be infinite"):
+        stationary(model("0 -> X ; X^2 + 1 | X -> 0 ; X^2 + 0.9*X", X=0))
+
+
+def test_three_species_in_a_box_too_wide_to_factorise():
+    line = model("0 -> A ; 4 | A -> B ; A | B -> C ; 2*B | C -> 0 ; C", A=0, B=0, C=0)
+    law = stationary(line, bounds=dict.fromkeys("ABC", 28))
+    assert agrees(law, "B", stats.poisson(2))
+    assert agrees(law, "C", stats.poisson(4))
