@@ -126,12 +126,17 @@ class Convergence(Reported):
                 f"order {order:.2f}" if used.sum() > 1 else "no fit",
             ]
             mark = "o" if kind == "strong" else "s"
-            ax.errorbar(self.dts, error, bar, fmt=mark, color=shade, label=" ".join(name).strip())
+            ax.errorbar(
+                self.dts, error, bar, fmt=mark, color=shade, label=" ".join(filter(None, name))
+            )
             ax.plot(self.dts[~used], error[~used], mark, color=shade, mfc="white", zorder=3)
             if used.sum() > 1:
                 height = np.exp(np.mean(np.log(error[used]) - order * np.log(self.dts[used])))
                 ax.plot(self.dts[used], height * self.dts[used] ** order, color=shade, lw=1)
         ax.set(xscale="log", yscale="log")
+        ticks = self.dts[:: 1 + len(self.dts) // 7]
+        ax.set_xticks(ticks, [f"{dt:.2g}" for dt in ticks])
+        ax.set_xticks([], minor=True)
         return finish(ax, "time step", "error at the end time")
 
 
