@@ -97,9 +97,7 @@ class Model:
     __delattr__ = __setattr__
 
     def __reduce__(self) -> tuple[Any, ...]:
-        stream = io.BytesIO()
-        _Pickler(stream).dump(vars(self))
-        return object.__new__, (type(self),), stream.getvalue()
+        return object.__new__, (type(self),), dumps(vars(self))
 
     def __setstate__(self, state: bytes) -> None:
         self._set(**pickle.loads(state))
@@ -122,6 +120,13 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(obj, sp.Expr | sp.Rel | sp.And | sp.Or | sp.Not) and obj.args:
             return partial(obj.func, evaluate=False), obj.args
         return super().reducer_override(obj)
+
+
+def dumps(value: Any) -> bytes:
+    """Pickle anything that holds expressions, so that they load exactly as they are."""
+    stream = io.BytesIO()
+    _Pickler(stream).dump(value)
+    return stream.getvalue()
 
 
 def _items(values: Any, what: str) -> list[tuple[Any, Any]]:

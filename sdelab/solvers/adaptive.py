@@ -4,7 +4,6 @@ import ctypes
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -67,22 +66,26 @@ def _switching_times(job: Job) -> list[float]:
     return sorted(t for t in found if 0 < t < job.times[-1])
 
 
-def _steps(job: Job, probe: Callable[..., np.ndarray]) -> Iterator[Any]:
-    """The solver after each of its steps; it stops early if the solution stops being finite."""
+def _steps(job: Job, probe: Callable[..., np.ndarray]) -> Iterator[tuple[float, float, Any, Any]]:
+    """Each step's start, end, new state, and a function that gives its course in between."""
     from scipy.integrate import LSODA
 
-    size, x, end = len(job.start), job.start, job.times[-1]
+    size, t, x, end = len(job.start), 0.0, job.start, job.times[-1]
     watchful = job.conditions or any(f.has(TIME) for f in job.model.drift)
     options = {"rtol": 1e-11, "atol": 1e-14 * np.abs(x[x != 0]).min(initial=1)}
     options["max_step"] = end / 500 if watchful else np.inf
-    for begin, finish in pairwise([0.0, *_switching_times(job), end]):
-        solver = LSODA(lambda t, x: probe(t, x)[:size], begin, x, finish, **options)
-        while solver.status == "running":
-            solver.step()
-            if solver.status == "failed" or not np.abs(solver.y).max() < 1e150:
-                return
-            yield solver
-        x = solver.y
+    for finish in [*_switching_times(job), end]:
+        while t < finish:
+            solver = LSODA(lambda t, x: probe(t, x)[:size], t, x, finish, **options)
+            while t < finish and not solver.step() and solver.t - t > 4 * np.spacing(t):
+                yield t, solver.t, solver.y, solver.dense_output
+                t, x = solver.t, solver.y
+            if t < finish:
+                # It has stalled, at a jump in the slope that no step can resolve: hop over it.
+                hop = min(t + 1e-13 * finish, finish)
+                x = x + (hop - t) * probe(hop, x)[:size]
+                yield t, hop, x, lambda x=x: lambda t: np.multiply.outer(x, np.ones_like(t))
+                t = hop
 
 
 def run_ode(job: Job, out: Output, report: Callable[[float], None], trace: bool) -> Tally:
@@ -93,25 +96,29 @@ def run_ode(job: Job, out: Output, report: Callable[[float], None], trace: bool)
     out.values[:, 0, :slot] = job.start[:, None]
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")
-        for count, solver in enumerate(_steps(job, probe)):
+        for count, (early, late, x, course) in enumerate(_steps(job, probe)):
+            if not np.abs(x).max() < 1e150:
+                out.failed[0] = True
+                break
             if count * _COST > job.limit:
                 raise SdelabError(
-                    f"ode has taken {count:,} steps and reached only time {solver.t:.6g}, at "
-                    f"{describe_state(job.model, solver.y)}. Use an earlier end, or "
+                    f"ode has taken {count:,} steps and reached only time {late:.6g}, at "
+                    f"{describe_state(job.model, x)}. Use an earlier end, or "
                     f'method="rk4" with a dt. {how_to_raise("steps")}'
                 )
-            if job.conditions and probe(solver.t, solver.y)[size:].any():
-                early, late, course = solver.t_old, solver.t, solver.dense_output()
+            if job.conditions and probe(late, x)[size:].any():
                 while early < (t := (early + late) / 2) < late:
-                    early, late = (early, t) if probe(t, course(t))[size:].any() else (t, late)
-                out.exit_times[0], out.values[:, 0, 0] = late, course(late)
-                out.met[:, 0] = probe(late, solver.y if late == solver.t else course(late))[size:]
-                return Tally()
-            if solver.t >= job.times[slot]:
-                done, slot = slot, np.searchsorted(job.times, solver.t, side="right")
-                out.values[:, 0, done:slot] = solver.dense_output()(job.times[done:slot])
+                    if probe(t, course()(t))[size:].any():
+                        late, x = t, course()(t)
+                    else:
+                        early = t
+                out.exit_times[0], out.met[:, 0] = late, probe(late, x)[size:]
+                out.values[:, 0, 0] = x
+                break
+            if late >= job.times[slot]:
+                done, slot = slot, np.searchsorted(job.times, late, side="right")
+                out.values[:, 0, done:slot] = course()(job.times[done:slot])
             if trace:
-                points.append([solver.t, *solver.y])
-            report(solver.t / job.times[-1])
-    out.failed[0] = slot < len(job.times)
-    return Tally(trace=np.reshape(points, (-1, 1 + size)))
+                points.append([late, *x])
+            report(late / job.times[-1])
+    return Tally(trace=[np.reshape(points, (-1, 1 + size))])

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sdelab.solvers.faults import explain
 from sdelab.solvers.job import Job
 from sdelab.solvers.system import Equations
 
+_PIECE = 2**16  # points of a traced path in one call to the kernel
 _SLICE = 0.05  # seconds of work between chances to report progress and to be interrupted
 
 
@@ -25,7 +26,7 @@ class Tally:
 
     events: int = 0
     doubted: int = 0  # 1 + the index of a reaction with a negative rate at whole counts
-    trace: np.ndarray | None = None
+    trace: list[np.ndarray] = field(default_factory=list)  # pieces of (points, 1 + variables)
 
 
 def new_output(job: Job, first: int, stop: int) -> Output:
@@ -37,6 +38,15 @@ def new_output(job: Job, first: int, stop: int) -> Output:
         np.zeros(paths, dtype=bool),
         np.full(paths if job.conditions else 0, np.inf),
         np.zeros((len(job.conditions), paths), dtype=bool),
+    )
+
+
+def check_trace_size(job: Job, points: float, t: float) -> None:
+    """Refuse a path that is too long to keep. Joining its pieces needs room for it twice."""
+    check_output_size(
+        2 * points * (1 + len(job.start)),
+        f"Keeping this path's {points:,.0f} points by time {t:.4g}",
+        "Use an earlier end, or sl.simulate, which keeps only the output times.",
     )
 
 
@@ -106,7 +116,7 @@ def _new_block(job: Job, first: int, stop: int, trace: bool) -> Block:
         spare=np.empty((2, size)),
         batch=np.empty(own),
         given=given,
-        trace=np.empty((int(trace), 1 + size)),
+        trace=np.empty((_PIECE if trace else 0, 1 + size)),
     )
 
 
@@ -124,28 +134,26 @@ def run_block(
     With `trace`, which is for one path, also keep every jump or step.
     """
     block = _new_block(job, first, stop, trace)
-    tally, rounds = block.tally, 1 + 2**16 // len(block.w)
+    tally, rounds = block.tally, 1 + _PIECE // len(block.w)
+    pieces: list[np.ndarray] = []
+    scouted = job.method != "gillespie"
     while tally[kernel.LIVE] or tally[kernel.NEXT_PATH] < stop:
-        if trace and len(block.trace) < tally[kernel.TRACED] + rounds:
-            block = block._replace(trace=_grown(block, tally[kernel.TRACED] + rounds))
         began = time.perf_counter()
         lane = kernel.advance(plan, out, block, rounds)
         if lane >= 0:
             raise explain(job, block.w[:, lane])
         rounds = 1 + int(rounds * min(4, _SLICE / (time.perf_counter() - began + 1e-6)))
+        if trace:
+            pieces.append(block.trace[: tally[kernel.TRACED]].copy())
+            rounds, tally[kernel.TRACED] = min(rounds, _PIECE), 0
+            check_trace_size(job, sum(map(len, pieces)), block.w[at.T, 0])
         live = tally[kernel.LIVE]
-        report(tally[kernel.NEXT_PATH] - first - live + block.w[at.T, :live].sum() / plan.times[-1])
-    points = block.trace[: tally[kernel.TRACED]] if trace else None
-    return Tally(int(tally[kernel.EVENTS]), int(tally[kernel.DOUBTED]), points)
-
-
-def _grown(block: Block, needed: int) -> np.ndarray:
-    filled, columns = block.tally[kernel.TRACED], block.trace.shape[1]
-    check_output_size(
-        needed * columns,
-        f"This path has {filled:,} points by time {block.w[at.T, 0]:.4g}, and keeping more",
-        "Use an earlier end, or sl.simulate, which keeps only the output times.",
-    )
-    larger = np.empty((2 * needed, columns))  # pages that are never written cost nothing
-    larger[:filled] = block.trace[:filled]
-    return larger
+        done = tally[kernel.NEXT_PATH] - first - live + block.w[at.T, :live].sum() / plan.times[-1]
+        report(done)
+        if not scouted and live > 8 and block.w[at.COUNT, :live].max() > job.limit / at.LANES:
+            # Alone, a path reaches the limit ten times sooner: send the slowest on ahead, so
+            # that a population that explodes is refused in seconds.
+            scouted, path = True, out.first + block.row[block.w[at.T, :live].argmin()]
+            ahead = make_plan(job, alone=True)
+            run_block(job, ahead, out, path, path + 1, lambda _, done=done: report(done))
+    return Tally(int(tally[kernel.EVENTS]), int(tally[kernel.DOUBTED]), pieces)

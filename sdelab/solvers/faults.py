@@ -18,8 +18,8 @@ def explain(job: Job, lane: np.ndarray) -> SdelabError:
     if lane[at.STATUS] == at.STUCK:
         return SdelabError(
             f"Halving cannot help at {where}: after {MAX_HALVINGS} halvings the step still "
-            'goes negative, so the model itself leaves zero downwards. Use at_zero="clip" to '
-            'hold it at zero, or "ignore" to let it cross.'
+            "goes negative, so the drift or the noise does not vanish at zero. Use "
+            'at_zero="clip" to hold the variable at zero, or "ignore" to let it cross.'
         )
     if lane[at.STATUS] == at.TOO_LONG and job.method != "gillespie":
         return SdelabError(

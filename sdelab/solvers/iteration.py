@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sdelab.guards import SdelabError, UnknownName, check_output_size, how_to_raise, suggest
+from sdelab.guards import SdelabError, UnknownName, how_to_raise, suggest
 from sdelab.solvers.blocks import Tally
 from sdelab.solvers.engine.kernel import Output
 from sdelab.solvers.job import Job
@@ -84,8 +84,6 @@ def _check_luck(job: Job, before: np.ndarray, after: np.ndarray) -> None:
 def run_map(job: Job, out: Output, report: Callable[[float], None], trace: bool) -> Tally:
     """Fill `out`. Paths that have exited or stopped being finite are dropped from the arrays."""
     rng, last = _Generator(np.random.PCG64(job.seed)), int(job.times[-1])
-    if trace:
-        check_output_size(last * (1 + len(job.start)), "This path", "Use an earlier end.")
     points = np.empty((last if trace else 0, 1 + len(job.start)))
     state, rows = np.repeat(job.start[:, None], job.paths, axis=1), np.arange(job.paths)
     out.values[:] = np.nan
@@ -95,7 +93,7 @@ def run_map(job: Job, out: Output, report: Callable[[float], None], trace: bool)
             out.values[:, rows, slot] = state
             slot += 1
         if t == last or not len(rows):
-            return Tally(trace=points[: t - int(out.failed[0])])
+            return Tally(trace=[points[: t - int(out.failed[0])]])
         if t == job.limit:
             raise SdelabError(f"Paths are still going after {t:,} steps. {how_to_raise('steps')}")
         before, state, t = state, _step(job, state, rng), t + 1

@@ -1,6 +1,7 @@
 """Sharing a job's paths among threads, or among the workers of an executor."""
 
 import os
+import pickle
 import threading
 from collections.abc import Callable
 from concurrent import futures
@@ -8,6 +9,7 @@ from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any
 
+from sdelab.equations.model import dumps
 from sdelab.guards import SdelabError, whole
 from sdelab.solvers.blocks import Tally, make_plan, new_output, run_block
 from sdelab.solvers.engine.kernel import Output
@@ -72,7 +74,8 @@ def run_on_threads(job: Job, out: Output, threads: int, report: Report) -> list[
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _remote_block(job: Job, first: int, stop: int) -> tuple[Output, Tally]:
+def _remote_block(pickled: bytes, first: int, stop: int) -> tuple[Output, Tally]:
+    job = pickle.loads(pickled)
     out = new_output(job, first, stop)
     return out, run_block(job, make_plan(job, alone=False), out, first, stop)
 
@@ -89,7 +92,9 @@ def run_on_executor(job: Job, out: Output, executor: Any, report: Report) -> lis
 
     def submit(first: int, stop: int) -> futures.Future:
         increments = None if job.increments is None else job.increments[first:stop]
-        return executor.submit(_remote_block, replace(job, increments=increments), first, stop)
+        return executor.submit(
+            _remote_block, dumps(replace(job, increments=increments)), first, stop
+        )
 
     count = max(min(_REMOTE_BLOCKS, -(-job.paths // 64)), out.values.size // _REMOTE_FLOATS)
     waiting, done = iter(_split(job.paths, count)), 0

@@ -8,7 +8,7 @@ import numpy as np
 from sdelab.guards import warn
 from sdelab.progress import progress_bar
 from sdelab.solvers.adaptive import run_ode
-from sdelab.solvers.blocks import Tally, make_plan, new_output, run_block
+from sdelab.solvers.blocks import Tally, check_trace_size, make_plan, new_output, run_block
 from sdelab.solvers.engine.kernel import Output
 from sdelab.solvers.iteration import run_map
 from sdelab.solvers.job import Job
@@ -24,6 +24,8 @@ def run(
     threads = count_threads(threads)
     if job.method == "milstein":
         require_commuting(System.on_numpy(job.model), job.start, job.t_end)
+    if trace and job.dt and job.method not in ("gillespie", "ode"):
+        check_trace_size(job, job.t_end / job.dt, job.t_end)
     # Without noise the paths are all alike, so one will do.
     work = job if job.random else replace(job, paths=1)
     out = new_output(work, 0, work.paths)
@@ -32,7 +34,7 @@ def run(
         if met.any() or job.times[-1] == 0:
             out.values[:] = job.start[:, None, None]
             out.met[:], out.exit_times[:] = met[:, None], 0 if met.any() else np.inf
-            tallies = [Tally(trace=np.empty((0, 1 + len(job.start))))]
+            tallies = [Tally()]
         elif job.kind == "map":
             tallies = [run_map(work, out, report, trace)]
         elif job.method == "ode":

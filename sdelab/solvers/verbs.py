@@ -128,13 +128,13 @@ def sample_path(
             "Make it with paths=1, or use sl.simulate(..., times=w.t)."
         )
     out, tally = run(job, progress=progress, trace=True)
-    steps: Any = tally.trace
-    if len(steps) and np.isclose(steps[-1, 0], job.t_end, rtol=1e-12, atol=0):
-        steps = steps[:-1]
-    points = np.empty((1 + len(job.start), len(steps) + 1 + (job.t_end > 0)))
-    points[:, -1] = job.t_end, *out.values[:, 0, 0]
-    points[:, 0], points[:, 1 : 1 + len(steps)] = (0, *job.start), steps.T
-    return Path(points[0], points[1:], model.variables, job.seed, job.method, job.kind == "jumps")
+    last = [job.t_end, *out.values[:, 0, 0]]
+    points = np.concatenate([[[0, *job.start]], *tally.trace, [last]])
+    if np.isclose(points[-2, 0], job.t_end, rtol=1e-12, atol=0):  # the last step landed on the end
+        points = points[:-1]
+        points[-1] = last
+    kind = job.seed, job.method, job.kind == "jumps", job.random
+    return Path(points[:, 0], points[:, 1:].T, model.variables, *kind)
 
 
 def exit_times(
