@@ -11,7 +11,7 @@ from scipy import stats
 
 import sdelab as sl
 from sdelab import check
-from sdelab.course.check.samples import _mean_fits, _share_fits, _variance_fits
+from sdelab.course.check.samples import _errors_allowed, _mean_fits, _share_fits, _variance_fits
 
 
 def survivors(rng, shape):
@@ -28,24 +28,28 @@ LAWS = {  # how to draw, mean, variance, and the fewest samples advised for a me
 
 
 def false_alarms(law, trials):
-    """Failures of mean, of mean with sd, of variance, and of a plain five standard errors."""
+    """Failures of mean, mean with sd, estimate, variance, and a plain five standard errors."""
     draw, mean, variance, for_mean, for_variance = LAWS[law]
-    rng, counts = np.random.default_rng(1), np.zeros(4, dtype=int)
+    rng, counts = np.random.default_rng(1), np.zeros(5, dtype=int)
     for _ in range(trials // 100):
         more = draw(rng, (100, for_variance))
         x = more[:, :for_mean]
-        plain = abs(x.mean(1) - mean) <= 5 * x.std(1, ddof=1) / math.sqrt(for_mean)
-        known = _mean_fits(x, mean, sd=variance**0.5)
-        counts += 100 - np.sum(
-            [_mean_fits(x, mean), known, _variance_fits(more, variance), plain], 1
-        )
+        t = abs(x.mean(1) - mean) / x.std(1, ddof=1) * math.sqrt(for_mean)
+        passes = [
+            _mean_fits(x, mean),
+            _mean_fits(x, mean, sd=variance**0.5),
+            t <= _errors_allowed(for_mean),
+            _variance_fits(more, variance),
+            t <= 5,
+        ]
+        counts += 100 - np.sum(passes, axis=1)
     return counts
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_skewed_samples_of_modest_size_pass(law):
     *ours, plain = false_alarms(law, 30_000)
-    assert ours == [0, 0, 0]
+    assert ours == [0, 0, 0, 0]
     if law != "normal":
         assert plain > 0  # so these are samples that a naive check would fail
 

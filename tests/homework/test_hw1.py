@@ -30,8 +30,11 @@ RIGHT = {
                 x = np.append(x, x[-1] + changes[clocks.argmin()])
         """,
     "q3: a loop": """
-        def time_average(t, x, T):
-            return sum(n * (end - start) for n, start, end in zip(x, t, [*t[1:], T])) / T
+        def time_average(t, x, a, b):
+            area = 0
+            for n, start, end in zip(x, t, [*t[1:], np.inf]):
+                area += n * max(0, min(end, b) - max(start, a))
+            return area / (b - a)
         """,
     "q6: closed forms": """
         def moments(alpha, beta, k, lam, x0, t):
@@ -42,6 +45,8 @@ RIGHT = {
             v = (c * A * g * (g - 1) + (lam - c * lam / r) * (g * g - 1) / 2) / r
             return A * g - lam / r, v
         """,
+    "q6: helpers with names that a test might use": hw.edited("q6", "def moments", "def m")
+    + "\nv = m\nmoments = lambda *a, **k: (m(*a, **k)[0], v(*a, **k)[1])",
     "q8: small Euler steps": """
         def extinct_by(alpha, beta, k, x0, t):
             q = 0
@@ -64,11 +69,14 @@ SLIPS = [  # question, text of the model answer, what replaces it, and the hint 
     ("q1", "if when > T", "if t[-1] > T", "after T"),
     ("q1", "changes[j]", "changes[rng.integers(len(changes))]", "not equally likely"),
     ("q1", "changes[j]", "np.sign(changes[j])", r"of size changes\[j\]"),
+    ("q1", "np.array(t), np.array(x)", "[*t, T], [*x, x[-1]]", "not an event"),
     ("q1", "rates(x[-1])", "rates(x0)", "rates again"),
-    ("q3", "np.sum(x * stays) / T", "x.mean()", "average over events"),
-    ("q3", "np.sum(x * stays)", "np.sum(x[:-1] * stays[:-1])", "until T"),
-    ("q3", "np.sum(x * stays)", "np.trapezoid([*x, x[-1]], [*t, T])", "rectangles"),
-    ("q3", "np.sum(x * stays) / T", "5.0", "not right"),
+    ("q3", "np.sum(x * stays) / (b - a)", "x.mean()", "average over events"),
+    ("q3", "np.sum(x * stays)", "np.sum(x[:-1] * stays[:-1])", "until the season ends"),
+    ("q3", "np.sum(x * stays)", "np.trapezoid([*x, x[-1]], [*t, b])", "rectangles"),
+    ("q3", "np.sum(x * stays) / (b - a)", "5.0", "not right"),
+    ("q3", "np.clip(t, a, b)", "t", "began between two events"),
+    ("q3", "np.clip(t, a, b)", "np.maximum(t, a)", "end early"),
     ("q6", "k**2", "k", "k squared"),
     ("q6", "return m, v", "return m, v + m**2", "second moment"),
     ("q6", "* m + lam]", "* m]", "arrivals"),

@@ -33,12 +33,17 @@ RIGHT = {
             I += -mu * I * dt + np.sqrt(mu * I) * dW[2] + moved
             return S, I
         """,
-    "q5: a recursion": """
-        def mean_time_to_clear(alpha, gamma, N):
-            down = [0] * (N + 2)  # the mean time to go from n to n - 1
-            for n in range(N, 0, -1):
-                down[n] = (1 + alpha * n * (N - n) * down[n + 1]) / (gamma * n)
-            return np.cumsum(down[:-1])
+    "q5: probabilities, with a row for state 0": """
+        from scipy.stats import binom
+        def mean_time_to_clear(alpha, gamma, N, kappa, c):
+            A, waits = np.eye(N + 1), np.zeros(N + 1)
+            for n in range(1, N + 1):
+                up, down = alpha * n * (N - n), gamma * n
+                waits[n] = 1 / (up + down + kappa)
+                A[n, min(n + 1, N)] -= up * waits[n]
+                A[n, n - 1] -= down * waits[n]
+                A[n] -= kappa * waits[n] * binom.pmf(range(N + 1), n, 1 - c)
+            return np.linalg.solve(A, waits)
         """,
     "q8: a loop": """
         def share_of_time(t, I, T, N):
@@ -71,7 +76,9 @@ SLIPS = [  # question, text of the model answer, what replaces it, and the hint 
     ("q4", "infected - recovered", "count(alpha * S * I) - count(gamma * I)", "independent noises"),
     ("q4", "np.sqrt(rate * dt)", "np.sqrt(rate) * dt", "scaled by dt"),
     ("q4", "count(Lambda)", "Lambda * dt", "Each event that changes S"),
-    ("q5", "np.ones(N)", "b + d", "counts events"),
+    ("q5", "np.ones(N)", "total[1:]", "counts events"),
+    ("q5", "(1 - c) ** m * c ** (i - m)", "c**m * (1 - c) ** (i - m)", "cures nobody"),
+    ("q5", "comb(i, m) * ", "", "binomial"),
     ("q5", "np.ones(N)", "-np.ones(N)", "signs are reversed"),
     ("q5", "n = np.arange", "sl.exact.exit_times(None, 'I < 1'); n = np.arange", "yourself"),
     ("q8", "weights=stays, minlength=N + 1) / T", "minlength=N + 1) / len(I)", "share of events"),

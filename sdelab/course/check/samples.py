@@ -159,8 +159,7 @@ def estimate(
     def fits(target: float) -> bool:
         if n and estimate._share:
             return _share_fits(value, n, target, bias)
-        # As in _slack, taking the tail to reach six standard deviations.
-        return abs(value - target) <= bias + stderr * (_Z + (3 * _Z**2 / math.sqrt(n) if n else 1))
+        return abs(value - target) <= bias + stderr * _errors_allowed(n)
 
     if max_stderr is None:
         max_stderr = math.inf if estimate._share or not expected else abs(expected) / 2
@@ -228,6 +227,11 @@ def _slack(x: np.ndarray, target: float, sd: float | None = None, tail: float = 
     up, down = x.max(-1) - centre, centre - x.min(-1)
     reach = np.maximum(up, down) if sd else np.where(target > centre, up, down)
     return _Z * (sd or x.std(-1, ddof=1)) / math.sqrt(n) + tail * _Z**2 * reach / (2 * n)
+
+
+def _errors_allowed(n: int | None) -> float:
+    """_slack in standard errors, for an unseen sample whose tail reaches six deviations."""
+    return _Z + (3 * _Z**2 / math.sqrt(n) if n else 1)
 
 
 def _widest(n: int, target: float, sd: float | None) -> float:

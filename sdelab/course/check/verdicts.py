@@ -85,12 +85,11 @@ def _describe(error: Exception) -> str:
     text = " ".join(str(error).split())[:300]
     if isinstance(error, SdelabError | AssertionError) and text:
         return text
-    # Quote only a function of the student's: the cell's own lines may be hidden tests.
-    frames = list(traceback.walk_tb(error.__traceback__))
+    # Point at the innermost function that the student wrote, never at the test.
     where = ""
-    for frame, line in frames:
+    for frame, line in traceback.walk_tb(error.__traceback__):
         name = frame.f_code.co_name
-        if frame.f_globals.get("__name__") == "__main__" and not name.startswith("<"):
+        if frame.f_globals.get("__name__") == "__main__" and not name.startswith(("<", "test")):
             where = f" in {name}(), at line {line} of its cell"
     advice = " Have you run the cells above?" if isinstance(error, NameError) else ""
     return f"The code stopped{where} with {type(error).__name__}: {text.rstrip('.')}.{advice}"
