@@ -116,3 +116,26 @@ def _reseeded(run):
     finally:
         random.setstate(states[0])
         np.random.set_state(states[1])  # noqa: NPY002
+
+
+class FairAndStrict:
+    """The tests of any assignment. A subclass sets these attributes; conftest.py reads them."""
+
+    hw: Assignment
+    right: dict  # "question: description" to a solution that is written in another way
+    slips: list  # question, text of the model answer, what replaces it, the hint that it earns
+    seeds = 3
+
+    def test_it_is_out_of_100_and_a_blank_earns_nothing(self):
+        assert self.hw.points == 100
+        self.hw.rejects_blanks()
+
+    def test_each_model_answer_stands_alone(self, answer_id):
+        self.hw.accepts(answer_id, seeds=self.seeds)
+
+    def test_other_right_answers(self, right_id):
+        self.hw.accepts(right_id.split(":")[0], self.right[right_id], self.seeds)
+
+    def test_mistakes(self, slip):
+        question, old, new, hint = slip
+        self.hw.rejects(question, self.hw.edited(question, old, new), hint, self.seeds)

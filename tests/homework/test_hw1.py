@@ -1,7 +1,6 @@
 """Homework 1: other right answers pass, and each classic mistake earns its own hint."""
 
-import pytest
-from homework.harness import Assignment
+from homework.harness import Assignment, FairAndStrict
 
 hw = Assignment("hw1_birth_death")
 
@@ -62,7 +61,7 @@ RIGHT = {
         """,
 }
 
-SLIPS = [  # question, text of the model answer, what replaces it, and the hint that it earns
+SLIPS = [
     ("q1", "exponential(1 / a0)", "exponential(a0)", "takes the mean wait"),
     ("q1", "rng.exponential(1 / a0)", "1 / a0", "all the same"),
     ("q1", "rng.exponential(1 / a0)", "rng.uniform(0, 2 / a0)", "must be exponential"),
@@ -91,24 +90,9 @@ SLIPS = [  # question, text of the model answer, what replaces it, and the hint 
 ]
 
 
-def test_it_is_out_of_100_and_a_blank_earns_nothing():
-    assert hw.points == 100
-    hw.rejects_blanks()
-
-
-@pytest.mark.parametrize("question", hw.answers)
-def test_each_model_answer_stands_alone(question):
-    hw.accepts(question, seeds=1)
-
-
-@pytest.mark.parametrize("name", RIGHT)
-def test_other_right_answers(name):
-    hw.accepts(name.split(":")[0], RIGHT[name], seeds=2)
-
-
-@pytest.mark.parametrize("question, old, new, hint", SLIPS)
-def test_mistakes(question, old, new, hint):
-    hw.rejects(question, hw.edited(question, old, new), hint, seeds=1)
+class TestHomework1(FairAndStrict):
+    hw, right, slips = hw, RIGHT, SLIPS
+    seeds = 2  # Gillespie's algorithm in plain Python is the slowest answer of all
 
 
 def test_a_solver_under_another_name_is_refused():

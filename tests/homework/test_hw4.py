@@ -1,7 +1,6 @@
 """Homework 4: other right answers pass, and each classic mistake earns its own hint."""
 
-import pytest
-from homework.harness import Assignment
+from homework.harness import Assignment, FairAndStrict
 
 hw = Assignment("hw4_sis_epidemic")
 
@@ -55,7 +54,7 @@ RIGHT = {
 }
 
 NOISE = "np.sqrt((b + d) * dt) * rng.standard_normal(paths)"
-SLIPS = [  # question, text of the model answer, what replaces it, and the hint that it earns
+SLIPS = [
     ("q1", "slope + np.sqrt", "slope - np.sqrt", "other root"),
     ("q1", "slope = ", "eps = 0; slope = ", "leaves out infection"),
     ("q3", "S - change", f"S - (b - d) * dt - {NOISE}", "noises are not independent"),
@@ -87,21 +86,5 @@ SLIPS = [  # question, text of the model answer, what replaces it, and the hint 
 ]
 
 
-def test_it_is_out_of_100_and_a_blank_earns_nothing():
-    assert hw.points == 100
-    hw.rejects_blanks()
-
-
-@pytest.mark.parametrize("question", hw.answers)
-def test_each_model_answer_stands_alone(question):
-    hw.accepts(question)
-
-
-@pytest.mark.parametrize("name", RIGHT)
-def test_other_right_answers(name):
-    hw.accepts(name.split(":")[0], RIGHT[name])
-
-
-@pytest.mark.parametrize("question, old, new, hint", SLIPS)
-def test_mistakes(question, old, new, hint):
-    hw.rejects(question, hw.edited(question, old, new), hint)
+class TestHomework4(FairAndStrict):
+    hw, right, slips = hw, RIGHT, SLIPS
