@@ -101,7 +101,7 @@ class _Explorer:
         self.prints = bool(self.frame.printed)
         row = [*self.inputs.values(), *([self.button] if self.button else [])]
         box = widgets.VBox([widgets.Box(row, layout={"flex_flow": "row wrap"}), self.status])
-        still = f"Run this cell to get the controls. Shown here: {self.settings() or 'one draw'}"
+        still = f"Run this cell to get the controls. They start at: {self.settings() or 'a draw'}"
         DisplayHandle().display(box._repr_mimebundle_() | {"text/plain": still}, raw=True)
         self.publish(DisplayHandle.display)
 
