@@ -1,0 +1,1 @@
+"""sdelab beside its peers: `uv run --group bench python -m benchmarks`."""
