@@ -133,7 +133,7 @@ def real(value: object, name: str) -> float:
     if getattr(value, "shape", None) == ():
         value = value.item()  # type: ignore[attr-defined]
     try:
-        if isinstance(value, str | bytes) or getattr(value, "shape", ()):
+        if isinstance(value, str | bytes) or hasattr(value, "__len__"):
             raise TypeError
         number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):

@@ -4,6 +4,7 @@ import ctypes
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,10 @@ def _switching_times(job: Job) -> list[float]:
     return sorted(t for t in found if 0 < t < job.times[-1])
 
 
+def _held(x: np.ndarray) -> Callable[[Any], np.ndarray]:
+    return lambda times: np.multiply.outer(x, np.ones_like(times))
+
+
 def _steps(job: Job, probe: Callable[..., np.ndarray]) -> Iterator[tuple[float, float, Any, Any]]:
     """Each step's start, end, new state, and a function that gives its course in between."""
     from scipy.integrate import LSODA
@@ -84,7 +89,7 @@ def _steps(job: Job, probe: Callable[..., np.ndarray]) -> Iterator[tuple[float, 
                 # It has stalled, at a jump in the slope that no step can resolve: hop over it.
                 hop = min(t + 1e-13 * finish, finish)
                 x = x + (hop - t) * probe(hop, x)[:size]
-                yield t, hop, x, lambda x=x: lambda t: np.multiply.outer(x, np.ones_like(t))
+                yield t, hop, x, partial(_held, x)
                 t = hop
 
 

@@ -155,5 +155,5 @@ def run_block(
             # that a population that explodes is refused in seconds.
             scouted, path = True, out.first + block.row[block.w[at.T, :live].argmin()]
             ahead = make_plan(job, alone=True)
-            run_block(job, ahead, out, path, path + 1, lambda _, done=done: report(done))
+            run_block(job, ahead, out, path, path + 1, lambda _: report(done))  # noqa: B023
     return Tally(int(tally[kernel.EVENTS]), int(tally[kernel.DOUBTED]), pieces)

@@ -92,9 +92,8 @@ def run_on_executor(job: Job, out: Output, executor: Any, report: Report) -> lis
 
     def submit(first: int, stop: int) -> futures.Future:
         increments = None if job.increments is None else job.increments[first:stop]
-        return executor.submit(
-            _remote_block, dumps(replace(job, increments=increments)), first, stop
-        )
+        part = dumps(replace(job, increments=increments))
+        return executor.submit(_remote_block, part, first, stop)
 
     count = max(min(_REMOTE_BLOCKS, -(-job.paths // 64)), out.values.size // _REMOTE_FLOATS)
     waiting, done = iter(_split(job.paths, count)), 0

@@ -1,6 +1,7 @@
 """The fixed-step methods: their grid, their calculus, and what they do at zero."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -157,9 +158,10 @@ def test_conservation_survives_zero(method, at_zero):
 
 
 def test_clipping_cuts_back_only_what_drains():
-    model = sl.Reactions("A -> B ; 6\nA -> C ; 2\n0 -> A ; 1\n0 -> D ; 5", dict(A=3, B=0, C=0, D=0))
-    still = sl.brownian(1, dt=1, noises=4, seed=0)
-    silent = type("Silent", (), {"t": still.t, "increments": np.zeros((1, 1, 4))})
+    model = sl.Reactions(
+        "A -> B ; 6\nA -> C ; 2\n0 -> A ; 1\n0 -> D ; 5", {"A": 3, "B": 0, "C": 0, "D": 0}
+    )
+    silent = SimpleNamespace(t=np.array([0.0, 1.0]), increments=np.zeros((1, 1, 4)))
     run = sl.simulate(model, 1, method="euler_maruyama", noise=silent)
     assert [run[name][0, -1] for name in "ABCD"] == [0, 3, 1, 5]
 
@@ -186,7 +188,10 @@ def test_halving_keeps_the_draw_and_returns_to_the_base_step(method):
 
 
 def test_under_halving_an_output_holds_the_last_state():
-    model, options = sl.models.birth_death(X=1), dict(method="euler_maruyama", dt=0.25, seed=13)
+    model, options = (
+        sl.models.birth_death(X=1),
+        {"method": "euler_maruyama", "dt": 0.25, "seed": 13},
+    )
     path = sl.sample_path(model, 50, at_zero="halve", **options)
     run = sl.simulate(model, 50, at_zero="halve", times=np.linspace(0, 50, 81), **options)
     assert np.diff(path.t).min() < 0.1
