@@ -35,7 +35,7 @@ def exit_times(model: Any, until: Any, *, bounds: Mapping[str, int] | None = Non
     ----------
     model : Reactions
     until : str, list or dict
-        The conditions that end a path, as in ``sl.exit_times``.
+        What counts as an exit, as in ``sl.exit_times``.
     bounds : dict, optional
         The largest count to keep, by name. A path that passes a bound counts in ``lost``.
 
@@ -61,8 +61,8 @@ def exit_times(model: Any, until: Any, *, bounds: Mapping[str, int] | None = Non
     # Paths may escape for good, and then the answer holds steady while the loss stays large.
     found = truncation.fit(solve, excuse=lambda last: last.settled and last.answer[0, _ANY] > 0)
     exits = Exits(truncation, found, boxes)
-    consequence = ", so exit is not certain, or else is very slow. The mean times leave it out"
-    truncation.report(found, exits.lost, consequence)
+    doubt = ", so exit is not certain, or else is very slow" * exits._escapes
+    truncation.report(found, exits.lost, doubt + ". The mean times leave it out")
     return exits
 
 
@@ -115,7 +115,7 @@ class Exits(Reported):
         self._chances, self._times = found.answer
         self.tied, self.unfinished = self._chances[_TIED:].tolist()
         self.lost = min(float(found.leaks.sum()), 1.0)
-        self._doubt = ""
+        self._escapes, self._doubt = bool(found.leaks @ truncation.free > MATTERS), ""
         if not found.settled and found.leaks @ truncation.free > 0:
             self._doubt = (
                 f"The mean time does not settle: at the cut {truncation.wall(found)} it is "
@@ -216,6 +216,8 @@ class Exits(Reported):
             if show
         ]
         notes = ["A tied path counts for each condition that it met."] * (self.tied > 0)
-        notes += [self._uncertain()] * (self.unfinished > MATTERS or self.lost > SERIOUS)
+        notes += [self._uncertain()] * (
+            self.unfinished > MATTERS or self._escapes and self.lost > SERIOUS
+        )
         notes += [self._doubt] * bool(self._doubt)
         return "Exact exit times", rows, [*notes, loss_note(self.lost)]

@@ -19,22 +19,26 @@ def split(rates: sparse.csr_array, inside: np.ndarray) -> tuple[sparse.csr_array
     return rows[:, inside], rows @ (~inside).astype(float)
 
 
-def factorise(rates: sparse.csr_array, out: np.ndarray, width: float) -> Solve:
+def factorise(rates: sparse.csr_array, out: np.ndarray, width: float, pins: int = 12) -> Solve:
     """Return a solver of A x = b, or with "T" of x A = b, where -A is the chain's generator.
 
     `out` is each state's rate of absorption. So solve(start, "T") is the mean time spent in
     each state, and solve(out) is the chance of absorption, which is 1.
     """
     solve = unchecked(rates, out, width)
-    if _error(solve, out) < (1e-9 if len(out) < 20_000 and width < WIDE else 1e-6):
+    error = np.abs(solve(out) - 1).max()
+    if error < (1e-9 if width <= WIDE else 1e-6):
         return solve
     if width > WIDE:
         raise TooLarge(f"{len(out):,} states, in too many dimensions for so slow a process")
-    return _pinned(rates, out, width, 8)
-
-
-def _error(solve: Solve, out: np.ndarray) -> float:
-    return np.abs(solve(out) - 1).max()
+    if error < 1e-2:
+        return _refined(solve, rates, out, rounds=int(-11 / np.log10(error)))
+    if pins:
+        return _pinned(rates, out, width, pins - 1)
+    raise SdelabError(
+        "This model's slowest changes are astronomically slower than its fastest, and rounding "
+        "would spoil the answer. Bring the rates closer together."
+    )
 
 
 def unchecked(rates: sparse.csr_array, out: np.ndarray, width: float) -> Solve:
@@ -76,14 +80,32 @@ def _iterative(matrix: sparse.csr_array) -> Solve:
     return solve
 
 
+def _refined(rough: Solve, rates: sparse.csr_array, out: np.ndarray, rounds: int) -> Solve:
+    """Correct a solution by its residual, in which fast opposing rates are cancelled in pairs."""
+    links = rates.tocoo()
+
+    def solve(b: np.ndarray, side: str = "N") -> np.ndarray:
+        x = rough(b, side)
+        for _ in range(rounds):
+            if side == "N":
+                net = np.bincount(links.row, links.data * (x[links.row] - x[links.col]), len(x))
+            else:
+                flow = sparse.diags_array(x) @ rates
+                net = (flow - flow.T).sum(axis=1)
+            x = x + rough(b - out * x - net, side)
+        return x
+
+    return solve
+
+
 def busiest(rates: sparse.csr_array, out: np.ndarray, width: float) -> int:
     """The state that is visited most in the first many jumps, over all starts."""
     total = rates.sum(axis=1) + out
-    solve = unchecked(rates, out + (1e-9 if width < WIDE else 1e-3) * total, width)
+    solve = unchecked(rates, out + (1e-14 if width <= WIDE else 1e-3) * total, width)
     return int(np.argmax(total * solve(np.ones(len(out)), "T")))
 
 
-def _pinned(rates: sparse.csr_array, out: np.ndarray, width: float, tries: int) -> Solve:
+def _pinned(rates: sparse.csr_array, out: np.ndarray, width: float, pins: int) -> Solve:
     """Eliminate the busiest state last, and by hand.
 
     Where a chain lingers, the last pivot of an LU is a tiny difference of large rates and
@@ -92,15 +114,7 @@ def _pinned(rates: sparse.csr_array, out: np.ndarray, width: float, tries: int) 
     """
     rest = np.arange(len(out)) != busiest(rates, out, width)
     row, column = rates[~rest].toarray()[0, rest], rates[:, ~rest].toarray()[rest, 0]
-    others, leave = rates[rest][:, rest], out[rest] + column
-    inner = unchecked(others, leave, width)
-    if not _error(inner, leave) < (1e-9 if tries else 1e-5):
-        if not tries:
-            raise SdelabError(
-                "This model's slowest changes are astronomically slower than its fastest, and "
-                "rounding would spoil the answer. Bring the rates closer together."
-            )
-        inner = _pinned(others, leave, width, tries - 1)
+    inner = factorise(rates[rest][:, rest], out[rest] + column, width, pins)
     pivot = out[~rest][0] + row @ inner(out[rest])
     if not pivot > 1e-280:
         raise SdelabError(

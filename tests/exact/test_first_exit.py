@@ -110,7 +110,7 @@ def test_an_infinite_mean_is_not_given_as_a_number(few_states):
 
 
 def test_a_tight_bound_is_warned_of():
-    with pytest.warns(sl.SdelabWarning, match="0.3 is lost beyond X = 9.*Raise the bounds"):
+    with pytest.warns(sl.SdelabWarning, match=r"0.3 is lost beyond X = 9\. .*Raise the bounds"):
         assert exit_times(sl.models.birth_death(), "X < 1", bounds={"X": 9}).lost == approx(0.3)
 
 

@@ -85,6 +85,12 @@ def test_stiff_rates(fast):
     assert agrees(distribution(stiff, 1), "C", stats.binom(20, 1 - one), 1e-6)
 
 
+@pytest.mark.parametrize("fast", [1e6, 1e9, 1e11])
+def test_stationary_law_with_stiff_rates(fast):
+    stiff = model(f"A -> B ; {fast}*A | B -> A ; {fast}*B | 0 -> A ; 5 | B -> 0 ; B", A=0, B=0)
+    assert agrees(stationary(stiff), "B", stats.poisson(5))
+
+
 def test_many_species_under_a_conservation_law():
     names = [f"X{i}" for i in range(40)]
     ring = "|".join(f"{a} -> {b} ; {a}" for a, b in zip(names, np.roll(names, 1)))
