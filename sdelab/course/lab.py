@@ -1,6 +1,7 @@
 """Copy the lessons to a student's own folder, and open them in JupyterLab."""
 
 import os
+import tempfile
 from pathlib import Path
 
 from sdelab.guards import SdelabError
@@ -56,6 +57,11 @@ def drop_dead_controls(model: dict, **_: object) -> None:
 
 def open_lab(words: list[str]) -> None:
     """Copy the lessons and serve them until the student stops JupyterLab."""
+    if not os.access(os.path.expanduser("~"), os.W_OK):  # Jupyter reads these as it is imported
+        spare = tempfile.mkdtemp(prefix="sdelab-")
+        for variable in ("JUPYTER_DATA_DIR", "JUPYTER_CONFIG_DIR", "IPYTHONDIR", "MPLCONFIGDIR"):
+            os.environ.setdefault(variable, os.path.join(spare, variable.lower()))
+
     from jupyterlab.labapp import LabApp
 
     folder, flags = split_arguments(words)
