@@ -1,58 +1,15 @@
-"""The closed forms of lessons 5 to 7, against SymPy and the exact solver.
-
-`stated` ties a test to the formula as typeset, and `functions` to the lesson's own code, so
-a slip in either fails here.
-"""
-
-import ast
-import json
-import re
-from functools import cache
-from pathlib import Path
-from types import SimpleNamespace
+"""The closed forms of lessons 5 to 7, against SymPy and the exact solver."""
 
 import numpy as np
 import pytest
 import sympy as sp
+from lessons.formulas import functions, same, stated
 
 import sdelab as sl
 
-NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 LOST = ["y1 < 1", "y2 < 1"]
 
 y1, y2, r, p, q, s, dt = sp.symbols("y1 y2 r p q s dt", positive=True)
-
-
-@cache
-def cells(lesson):
-    (path,) = NOTEBOOKS.glob(f"{lesson:02}_*.ipynb")
-    notebook = json.loads(path.read_text(encoding="utf-8"))
-    return [(cell["cell_type"], "".join(cell["source"])) for cell in notebook["cells"]]
-
-
-def stated(lesson, *formulas):
-    def bare(tex):
-        return re.sub(r"\s|&|\\[,;!]|\\left|\\right", "", tex)
-
-    prose = bare("".join(text for kind, text in cells(lesson) if kind == "markdown"))
-    for formula in formulas:
-        assert bare(formula) in prose, f"Lesson {lesson} no longer states {formula}"
-
-
-def functions(lesson, **names):
-    """The functions that a lesson and its solutions define, with `names` as their globals."""
-    for kind, text in cells(lesson):
-        blocks = [text] if kind == "code" else re.findall(r"```python\n(.*?)```", text, re.S)
-        for block in blocks:
-            found = [node for node in ast.parse(block).body if isinstance(node, ast.FunctionDef)]
-            exec(compile(ast.Module(found, []), f"lesson {lesson}", "exec"), names)
-    return SimpleNamespace(**names)
-
-
-def same(a, b):
-    difference = sp.sympify(a - b)
-    decimals = {x: sp.Rational(f"{x:.12g}") for x in difference.atoms(sp.Float)}
-    return sp.cancel(difference.xreplace(decimals)) == 0
 
 
 def moments(model):

@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 import pytest
 import sympy as sp
-from lessons.test_formulas_05_07 import functions, same, stated
+from lessons.formulas import functions, same, stated
 from scipy import integrate, optimize, stats
 
 import sdelab as sl
