@@ -36,7 +36,7 @@ def _slopes_and_exits(scheme: Scheme, w: Lanes) -> bool:
 def _probe(job: Job) -> Callable[[float, np.ndarray], np.ndarray]:
     """A compiled function of (t, x): the slopes, and then 1 or 0 for each condition."""
     size = len(job.start)
-    address = compiled(_slopes_and_exits, scheme_of(job), 1).address
+    address = compiled(_slopes_and_exits, scheme_of(job), True).address
     function = ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)(address)
     w = np.zeros((at.X + 2 * size + len(job.conditions), at.LANES))
     constants = np.array([0.0] * at.PARAMS + list(job.model.params.values()))

@@ -69,7 +69,7 @@ def scheme_of(job: Job) -> steps.Scheme:
 
 def make_plan(job: Job, alone: bool) -> Plan:
     """Compile the job's step, or find it compiled, and lay out its numbers for the kernel."""
-    scheme, width = scheme_of(job), 1 if alone else 8
+    scheme = scheme_of(job)
     times, end = job.times, job.t_end
     if job.dt and job.method != "gillespie":
         times, end = snap(times, job.dt), float(snap(end, job.dt))
@@ -81,8 +81,9 @@ def make_plan(job: Job, alone: bool) -> Plan:
     ]
     leaping = job.method == "tau_leap"
     return Plan(
-        step=steps.compiled(steps.step, scheme, width).address,
-        means=steps.compiled(steps.prepare_leap, scheme, width).address if leaping else 0,
+        step=steps.compiled(steps.step, scheme, alone).address,
+        means=steps.compiled(steps.prepare_leap, scheme, alone).address if leaping else 0,
+        alone=alone,
         normals=0 if scheme.given_noise else (scheme.noises + 1) // 2,
         waits=scheme.waits,
         constants=np.array([job.dt or 0, end, job.limit, *job.model.params.values()], dtype=float),
@@ -104,7 +105,7 @@ def _new_block(job: Job, first: int, stop: int, trace: bool) -> Block:
     given = np.empty((0, 0, 0)) if job.increments is None else job.increments.view()
     given.flags.writeable = False  # one type of array, so one compiled kernel
     own = scheme.equations.noises
-    tally = np.zeros(6, dtype=np.int64)
+    tally = np.zeros(7, dtype=np.int64)
     tally[[kernel.NEXT_PATH, kernel.STOP]] = first, stop
     return Block(
         w=_aligned((at.X + 2 * size + own) * at.LANES).reshape(-1, at.LANES),

@@ -48,9 +48,9 @@ class Scheme(NamedTuple):
 
 
 @cache
-def compiled(program: Any, scheme: Scheme, width: int) -> Any:
+def compiled(program: Any, scheme: Scheme, alone: bool) -> Any:
     """`program` as a C function. Numba never frees machine code, so keeping it costs little."""
-    return compile_lanes(partial(program, scheme), width)
+    return compile_lanes(partial(program, scheme), alone)
 
 
 def prepare_leap(scheme: Scheme, w: Lanes) -> bool:

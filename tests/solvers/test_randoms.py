@@ -23,12 +23,14 @@ def xoshiro(state):
 
 
 def test_draws_are_box_muller_on_xoshiro():
-    draw = njit(lambda *arguments: randoms.draw(*arguments))
+    draw = njit(
+        lambda rng, z: (randoms.fill(rng, z, 200, LANES), randoms.shape(z, 100, 100, LANES))
+    )
     rng = np.random.default_rng(1).integers(2**64, size=4 * LANES, dtype=np.uint64)
     streams = [xoshiro(state) for state in rng.reshape(4, LANES).T]
     u = np.array([[((next(s) >> 12) + 0.5) / 2**52 for s in streams] for _ in range(400)])
     noise = np.empty((400, LANES))
-    draw(rng, noise.reshape(-1), 100, 100, LANES)
+    draw(rng, noise.reshape(-1))
     assert np.abs(noise[:200:2] + np.log(u[:200:2])).max() < 1e-12
     assert np.array_equal(noise[1:200:2], u[1:200:2])
     side = u[201::2] - 0.5

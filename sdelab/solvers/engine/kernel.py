@@ -9,11 +9,11 @@ from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.lanes import call
 from sdelab.solvers.engine.layout import LANES, X
 from sdelab.solvers.engine.native import entry_point, highest_bit, kernel
-from sdelab.solvers.engine.randoms import draw, poisson, seed_lane
+from sdelab.solvers.engine.randoms import fill, fill_ahead, poisson, seed_lane, shape
 from sdelab.solvers.engine.shortage import cut_back, leap
 
 # Places in Block.tally, which carries the block from one call to the next.
-LIVE, NEXT_PATH, STOP, TRACED, EVENTS, DOUBTED = range(6)
+LIVE, NEXT_PATH, STOP, TRACED, EVENTS, DOUBTED, COLUMN = range(7)
 MAX_LEAP = 1e15  # beyond this, floats no longer count in ones
 
 
@@ -22,6 +22,7 @@ class Plan(NamedTuple):
 
     step: int  # address of the model's compiled step
     means: int  # address of the function that gives a leap's mean counts, or 0
+    alone: bool  # whether the step is compiled for a block of one path
     normals: int  # pairs of normals in a step
     waits: int  # pairs of an exponential and a uniform in a step
     constants: np.ndarray
@@ -145,15 +146,30 @@ def _leap(plan: Plan, block: Block, live: int) -> int:
 
 
 @kernel
-def _draw(plan: Plan, block: Block, live: int) -> None:
-    if live == 1:  # compiled apart, with no loops over lanes
-        draw(block.rng, block.noise, plan.waits, plan.normals, 1)
-    else:  # whole vectors: a few idle lanes cost less than finishing one by one
-        draw(block.rng, block.noise, plan.waits, plan.normals, (live + 7) & -8)
+def _step(plan: Plan, block: Block, live: int) -> uint64:
+    """Draw noise and step. Return a bit for each lane that needs attention."""
+    column, pairs = block.tally[COLUMN], plan.waits + plan.normals
+    if column == 0:
+        # Whole vectors: a few idle lanes cost less than finishing one by one.
+        columns = LANES if plan.alone else (live + 7) & -8
+        if plan.alone:
+            fill_ahead(block.rng, block.noise, pairs)
+        else:
+            fill(block.rng, block.noise, pairs, columns)
+        shape(block.noise, plan.waits, plan.normals, columns)
+    noise, tracing = block.noise[column:], len(block.trace) > 0
     for k in range(block.given.shape[2]):
         for lane in range(live):
             increment = block.given[block.row[lane], int(block.w[at.TICK, lane]), k]
-            block.noise[(2 * plan.waits + k) * LANES + lane] = increment
+            noise[(2 * plan.waits + k) * LANES + lane] = increment
+    if not plan.alone:
+        flags = call(plan.step, block.w, noise, plan.constants, live)
+        return flags & (~uint64(0) >> uint64(LANES - live))
+    # A path on its own runs on through the noise, unless the kernel has a part in every step.
+    steps = 1 if tracing or plan.means or len(block.given) else LANES - column
+    stopped_at = np.int64(call(plan.step, block.w, noise, plan.constants, steps))
+    block.tally[COLUMN] = (column + (stopped_at if stopped_at else steps)) % LANES
+    return uint64(tracing or stopped_at > 0)
 
 
 @entry_point
@@ -171,9 +187,7 @@ def advance(plan: Plan, out: Output, block: Block, rounds: int) -> int:
             lane = _leap(plan, block, live)
             if lane >= 0:
                 return lane
-        _draw(plan, block, live)
-        flags = call(plan.step, w, block.noise, plan.constants, live) | uint64(len(block.trace) > 0)
-        flags &= ~uint64(0) >> uint64(LANES - live)
+        flags = _step(plan, block, live)
         while flags:
             lane = highest_bit(flags)
             flags ^= uint64(1) << uint64(lane)

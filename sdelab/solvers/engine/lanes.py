@@ -6,6 +6,7 @@ source text is generated, and no operation is reordered or fused, so every CPU r
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -16,7 +17,7 @@ from sdelab.solvers.engine.layout import LANES
 from sdelab.solvers.engine.native import intrinsic
 
 _POINTER = types.CPointer(types.float64)
-# (workspace, noise, constants, lanes in use) -> a bit for each lane that needs attention
+# (workspace, noise, constants, n); see _across and _along
 _SIGNATURE = types.uint64(_POINTER, _POINTER, _POINTER, types.int64)
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
 
@@ -52,9 +53,10 @@ class Value:
 class Lanes:
     """The rows of the workspace, and the few NumPy functions that models need."""
 
-    def __init__(self, builder: Any, width: int, first: Any, arguments: Any) -> None:
-        self.builder, self.width, self._first = builder, width, first
-        self._workspace, self._noise, self._constants = arguments[:3]
+    def __init__(self, builder: Any, width: int, lane: Any, column: Any, arguments: Any) -> None:
+        self.builder, self.width = builder, width
+        self._workspace = builder.gep(arguments[0], [lane])
+        self._noise, self._constants = builder.gep(arguments[1], [column]), arguments[2]
         self._vector = ir.VectorType(_DOUBLE, width)
 
     def lift(self, value: Any) -> Any:
@@ -65,7 +67,7 @@ class Lanes:
         return ir.Constant(self._vector, [float(value)] * self.width)
 
     def _address(self, table: Any, row: int) -> Any:
-        place = self.builder.gep(table, [self.builder.add(self._first, _INT(row * LANES))])
+        place = self.builder.gep(table, [_INT(row * LANES)])
         return self.builder.bitcast(place, self._vector.as_pointer())
 
     def __getitem__(self, row: int) -> Value:
@@ -128,27 +130,42 @@ class Lanes:
         return self.where((a > b) | (a != a), a, b)
 
 
-def compile_lanes(program: Callable[[Lanes], Value | bool], width: int) -> Any:
-    """Make a C function that runs `program` on the lanes in use, `width` of them at a time."""
+def _across(program: Callable[[Lanes], Any], _: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    """Run once on each of n lanes, and return a bit for each that needs attention."""
+    flags = cgutils.alloca_once_value(builder, _INT(0))
+    with cgutils.for_range_slice(builder, _INT(0), arguments[3], _INT(8)) as (first, _):
+        lanes = Lanes(builder, 8, first, first, arguments)
+        bits = builder.zext(builder.bitcast(lanes.lift(program(lanes)), ir.IntType(8)), _INT)
+        builder.store(builder.or_(builder.load(flags), builder.shl(bits, first)), flags)
+    return builder.load(flags)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = cgutils.alloca_once_value(builder, _INT(0))
-        with cgutils.for_range_slice(builder, _INT(0), arguments[3], _INT(width)) as (first, _):
-            lanes = Lanes(builder, width, first, arguments)
-            bits = builder.bitcast(lanes.lift(program(lanes)), ir.IntType(width))
-            bits = builder.shl(builder.zext(bits, _INT), first)
-            builder.store(builder.or_(builder.load(flags), bits), flags)
-        return builder.load(flags)
+
+def _along(program: Callable[[Lanes], Any], _: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    """Run lane 0 on n columns of noise in turn. Return k if step k needed attention, or else 0."""
+    stopped_at, done = cgutils.alloca_once_value(builder, _INT(0)), builder.append_basic_block()
+    with cgutils.for_range(builder, arguments[3]) as loop:
+        lanes = Lanes(builder, 1, _INT(0), loop.index, arguments)
+        flag = builder.extract_element(lanes.lift(program(lanes)), _INT(0))
+        with builder.if_then(flag, likely=False):
+            builder.store(builder.add(loop.index, _INT(1)), stopped_at)
+            builder.branch(done)
+    builder.branch(done)
+    builder.position_at_end(done)
+    return builder.load(stopped_at)
+
+
+def compile_lanes(program: Callable[[Lanes], Value | bool], alone: bool) -> Any:
+    """Make a C function of `program`: for many lanes, or with `alone` for many steps of one."""
 
     @intrinsic
-    def body(typing: Any, workspace: Any, noise: Any, constants: Any, live: Any) -> Any:
-        return _SIGNATURE, emit
+    def body(typing: Any, workspace: Any, noise: Any, constants: Any, n: Any) -> Any:
+        return _SIGNATURE, partial(_along if alone else _across, program)
 
-    return cfunc(_SIGNATURE)(lambda w, noise, constants, live: body(w, noise, constants, live))
+    return cfunc(_SIGNATURE)(lambda w, noise, constants, n: body(w, noise, constants, n))
 
 
 @intrinsic
-def call(typing: Any, address: Any, workspace: Any, noise: Any, constants: Any, live: Any) -> Any:
+def call(typing: Any, address: Any, workspace: Any, noise: Any, constants: Any, n: Any) -> Any:
     """From a kernel, call the function at `address`; so one kernel serves every model."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -79,15 +79,28 @@ def _places(pair: int, lane: int) -> tuple[uint64, uint64]:
 
 
 @kernel
-def draw(rng: np.ndarray, noise: np.ndarray, waits: int, normals: int, live: int) -> None:
-    """Fill pairs of rows: `waits` with an exponential and a uniform, then `normals` with normals.
-
-    Three short loops beat one long one, because the CPU can overlap more of their turns.
-    """
-    for pair in range(waits + normals):
+def fill(rng: np.ndarray, noise: np.ndarray, pairs: int, live: int) -> None:
+    """Pairs of rows of uniforms, with a column for each lane."""
+    for pair in range(pairs):
         for lane in range(live):
             i, j = _places(pair, lane)
             noise[i], noise[j] = uniform(rng, lane), uniform(rng, lane)
+
+
+@kernel
+def fill_ahead(rng: np.ndarray, noise: np.ndarray, pairs: int) -> None:
+    """The same for a path on its own, with a column for each of its next steps."""
+    for column in range(LANES):
+        for row in range(2 * pairs):
+            noise[uint64(row * LANES + column)] = uniform(rng, 0)
+
+
+@kernel
+def shape(noise: np.ndarray, waits: int, normals: int, live: int) -> None:
+    """Turn `waits` pairs into an exponential and a uniform, and `normals` more into two normals.
+
+    Short loops beat one long one, because the CPU can overlap more of their turns.
+    """
     for pair in range(waits + normals):
         for lane in range(live):
             i, _ = _places(pair, lane)
