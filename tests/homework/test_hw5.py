@@ -1,0 +1,138 @@
+"""Homework 5: other right answers pass, and each classic mistake earns its own hint."""
+
+import pytest
+from homework.harness import Assignment
+
+hw = Assignment("hw5_tilapia")
+
+PLAIN = """
+    import math, random
+    def sde(K, T, dt0, x0):
+        r, k, lam, mu, m, a, theta, delta = K
+        t, (S, I, P) = 0, map(float, x0)
+        times, rows = [t], [(S, I, P)]
+        while t < T - 1e-12:
+            born, crowded, infected = r * S, r * S * (S + I) / k, lam * S * I
+            lost, hatched, died = m * I * P / (I + a) + mu * I, theta * I * P / (I + a), delta * P
+            zS, zI, zP, z = (random.gauss(0, 1) for _ in range(4))
+            h = 2 * min(dt0, T - t)
+            new = (-1,)
+            while min(new) <= 0:
+                h /= 2
+                moved = infected * h + math.sqrt(infected * h) * z
+                new = (
+                    S + (born - crowded) * h + math.sqrt((born + crowded) * h) * zS - moved,
+                    I - lost * h + math.sqrt(lost * h) * zI + moved,
+                    P + (hatched - died) * h + math.sqrt((hatched + died) * h) * zP,
+                )
+            t, (S, I, P) = t + h, new
+            times.append(t)
+            rows.append(new)
+        return times, rows
+    """
+
+RIGHT = {
+    "q1: case by case": """
+        def feasible_equilibria(K):
+            r, k, lam, mu, m, a, theta, delta = K
+            rows = [[k, 0, 0], [0, 0, 0]]
+            if lam * k > mu:
+                sick = r * (k - mu / lam) / (r + lam * k)
+                rows.append([mu / lam, sick, 0])
+                if theta * sick / (sick + a) > delta:
+                    I = a * delta / (theta - delta)
+                    S = k - I - lam * k * I / r
+                    rows.insert(0, [S, I, (I + a) * (lam * S - mu) / m])
+            return rows
+        """,
+    "q2: SciPy's differences": """
+        from scipy.optimize import approx_fprime
+        def growth_rate(f, x):
+            return max(z.real for z in np.linalg.eig(approx_fprime(x, f, 1e-6))[0])
+        """,
+    "q4: time as one more variable": """
+        def rk4(f, T, steps, x0):
+            g, h, rows = lambda z: np.append(1, f(z[0], z[1:])), T / steps, [np.append(0, x0)]
+            for _ in range(steps):
+                k = [g(rows[-1])]
+                for part in (0.5, 0.5, 1):
+                    k.append(g(rows[-1] + part * h * k[-1]))
+                rows.append(rows[-1] + h * np.average(k, axis=0, weights=[1, 2, 2, 1]))
+            return np.array(rows)[:, 0], np.array(rows)[:, 1:]
+        """,
+    "q8: plain Python, with pooled noises": PLAIN,
+    "q8: np.random": hw.edited("q8", "lake_rng.standard_normal", "np.random.randn"),
+    "q8: a fixed seed inside": hw.edited(
+        "q8", "    times, states =", "    lake_rng = np.random.default_rng(0)\n    times, states ="
+    ),
+    "q8: its own unseeded generator": hw.edited("q8", "default_rng(1)", "default_rng()"),
+}
+
+HALVE = "dt, dW = dt / 2, dW / np.sqrt(2)"
+TWICE = """counts @ event_changes
+            trial[1] += np.sqrt(rates[2] * dt) * second - np.sqrt(rates[2]) * dW[2]"""
+SLIPS = [  # question, text of the model answer, what replaces it, and the hint that it earns
+    ("q1", "[(candidates >= 0).all(axis=1)]", "", "not feasible"),
+    ("q1", "(0, 0, 0),", "", "missed"),
+    ("q1", "(lam * S - mu) / m", "(lam * S - mu) / theta", "not an equilibrium"),
+    ("q1", "(candidates >= 0).all(axis=1)", "candidates[:, 2] >= 0", "not feasible"),
+    ("q1", "delta = K", "delta = K; sl.equilibria(tilapia(K, START))", "yourself"),
+    ("q2", ".real.max()", ".__abs__().max()", "test for a map"),
+    ("q2", ".real.max()", ".real.min()", "One growing direction"),
+    ("q2", "np.linalg.eigvals", "np.diag", "diagonal"),
+    ("q2", "(2 * eps)", "eps", "apart"),
+    ("q2", "eps = 1e-5", "eps = 1", "nudge small enough|far from linear"),
+    ("q4", "f(t[n] + dt / 2, x[n] + dt / 2 * f2)", "f(t[n] + dt / 2, x[n] + dt / 2 * f1)", "third"),
+    ("q4", "dt / 6 * (f1 + 2 * f2 + 2 * f3 + f4)", "dt / 4 * (f1 + f2 + f3 + f4)", "count double"),
+    ("q4", "dt / 6 * (f1 + 2 * f2 + 2 * f3 + f4)", "dt * f1", "Euler"),
+    (
+        "q4",
+        "f1 = f(",
+        "f = (lambda s, y, g=f, now=t[n]: g(now, y)); f1 = f(",
+        "right time|moves on",
+    ),
+    ("q4", "return t, x", "return sl.sample_path(tilapia(RESERVOIR, START), T)", "yourself"),
+    ("q5", " / (2**order - 1)", "", "last change"),
+    ("q5", "(2**order - 1)", "15", "not of order 4"),
+    ("q5", "np.log2(first / second)", "first / second", "ratio"),
+    ("q8", "np.sqrt(dt) * lake_rng", "dt * lake_rng", "scaled by dt"),
+    ("q8", "standard_normal(6)", "standard_normal()", "share one draw"),
+    ("q8", "np.sqrt(dt) * lake_rng", "0 * lake_rng", "scaled by dt|all the same"),
+    ("q8", "counts @ event_changes", TWICE.replace("second", "np.random.randn()"), "drawn twice"),
+    ("q8", "counts @ event_changes", TWICE.replace("second", "-dW[2] / dt**0.5"), "opposite"),
+    ("q8", HALVE, "trial = trial.clip(0); break", "cutting off"),
+    ("q8", HALVE, "trial = trial.clip(1e-9); break", "No step was halved"),
+    ("q8", HALVE, "trial = abs(trial); break", "No step was halved"),
+    ("q8", HALVE, "dW = np.sqrt(dt) * lake_rng.standard_normal(6)", "No step was halved"),
+    ("q8", HALVE, "break", "negative or NaN"),
+    ("q8", "trial.min() >= 0", "not trial[2] < 0", "negative or NaN"),
+    ("q8", "dW / np.sqrt(2)", "dW / 2", "root of 2"),
+    ("q8", "dW / np.sqrt(2)", "np.sqrt(dt / 2) * lake_rng.standard_normal(6)", "no new draw"),
+    ("q8", HALVE, "dt, dW = dt / 3, dW / np.sqrt(3)", "whole number of times"),
+    ("q8", "times[-1] + dt)", "min(times[-1] + dt0, T))", "really took"),
+    ("q8", "min(dt0, T - times[-1])", "dt0", "Shorten the last step"),
+    ("q8", "m * meals + mu * I", "m * meals", "drift of I"),
+    ("q8", "np.sqrt(rates) * dW", "np.sqrt(rates) * dW[[0, 1, 2, 3, 3, 5]]", "of their own"),
+    ("q8", "np.array(states)\n", "np.array(states).T\n", "a row for each time"),
+    ("q8", "delta = K", "delta = K; sl.sample_path(tilapia(K, x0), T)", "yourself"),
+]
+
+
+def test_it_is_out_of_100_and_a_blank_earns_nothing():
+    assert hw.points == 100
+    hw.rejects_blanks()
+
+
+@pytest.mark.parametrize("question", hw.answers)
+def test_each_model_answer_stands_alone(question):
+    hw.accepts(question, seeds=2)
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_other_right_answers(name):
+    hw.accepts(name.split(":")[0], RIGHT[name], seeds=1)
+
+
+@pytest.mark.parametrize("question, old, new, hint", SLIPS)
+def test_mistakes(question, old, new, hint):
+    hw.rejects(question, hw.edited(question, old, new), hint, seeds=1)
