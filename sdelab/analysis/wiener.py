@@ -30,7 +30,7 @@ class Brownian:
 
     @cached_property
     def increments(self) -> np.ndarray:
-        """The change in W over each step: one column fewer than `values`."""
+        """The change in W over each step, with one column fewer than `values`."""
         return np.diff(self.values, axis=1)
 
     def coarsen(self, k: int) -> "Brownian":
