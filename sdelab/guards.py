@@ -115,6 +115,7 @@ def suggest(name: object, known: Iterable[str]) -> str:
         return ""
     typed = str(name)[:100]
     near = [n for n in names if n.lower() == typed.lower()]
+    near = near or [n for n in names if n.startswith(typed + " ")]
     near = near or difflib.get_close_matches(typed, names, n=1, cutoff=0.5)
     listed = ", ".join(names[:25]) + (", ..." if len(names) > 25 else "")
     return (f"Did you mean {near[0]!r}? " if near else "") + f"The choices are: {listed}."

@@ -22,6 +22,7 @@ from sdelab.solvers.job import Job
 from sdelab.solvers.step import Scheme, compiled
 
 _COST = 2000  # an adaptive step in Python takes about as long as this many compiled ones
+_WINDOW = 5000  # steps in which it must get somewhere
 _ONE_AT_A_TIME = threading.RLock()  # before SciPy 1.17, LSODA keeps its state in globals
 
 
@@ -96,7 +97,7 @@ def _steps(job: Job, probe: Callable[..., np.ndarray]) -> Iterator[tuple[float, 
 def run_ode(job: Job, out: Output, report: Callable[[float], None], trace: bool) -> Tally:
     """Fill `out` for the one path of a model without noise."""
     probe, size, points = _probe(job), len(job.start), []
-    out.values[:] = np.nan
+    out.values[:], mark = np.nan, 0.0
     slot = np.searchsorted(job.times, 0, side="right")
     out.values[:, 0, :slot] = job.start[:, None]
     with _ONE_AT_A_TIME, warnings.catch_warnings():
@@ -111,6 +112,14 @@ def run_ode(job: Job, out: Output, report: Callable[[float], None], trace: bool)
                     f"{describe_state(job.model, x)}. Use an earlier end, or "
                     f'method="rk4" with a dt. {how_to_raise("steps")}'
                 )
+            if count % _WINDOW == _WINDOW - 1:
+                if late - mark < 1e-4 * late + 1e-12 * job.t_end:
+                    raise SdelabError(
+                        f"ode is making no headway at time {late:.6g}, at "
+                        f"{describe_state(job.model, x)}. A switch such as (X > 5) is probably "
+                        'flipping back and forth. Use method="rk4" with a small dt.'
+                    )
+                mark = late
             if job.conditions and probe(late, x)[size:].any():
                 while early < (t := (early + late) / 2) < late:
                     if probe(t, course()(t))[size:].any():

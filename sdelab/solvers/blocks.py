@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -67,18 +68,23 @@ def scheme_of(job: Job) -> steps.Scheme:
     )
 
 
+@lru_cache(maxsize=64)
+def _links(equations: Equations) -> np.ndarray:
+    links = [
+        (j, i, used, made)
+        for j, reaction in enumerate(equations.leaders)
+        for i, (used, made) in enumerate(zip(reaction.reactants, reaction.products))
+        if used or made
+    ]
+    return np.array(links, dtype=np.int64).reshape(-1, 4)
+
+
 def make_plan(job: Job, alone: bool) -> Plan:
     """Compile the job's step, or find it compiled, and lay out its numbers for the kernel."""
     scheme = scheme_of(job)
     times, end = job.times, job.t_end
     if job.dt and job.method != "gillespie":
         times, end = snap(times, job.dt), float(snap(end, job.dt))
-    links = [
-        (j, i, used, made)
-        for j, reaction in enumerate(scheme.equations.leaders)
-        for i, (used, made) in enumerate(zip(reaction.reactants, reaction.products))
-        if used or made
-    ]
     leaping = job.method == "tau_leap"
     return Plan(
         step=steps.compiled(steps.step, scheme, alone).address,
@@ -89,7 +95,7 @@ def make_plan(job: Job, alone: bool) -> Plan:
         constants=np.array([job.dt or 0, end, job.limit, *job.model.params.values()], dtype=float),
         start=job.start,
         times=times,
-        links=np.array(links, dtype=np.int64).reshape(-1, 4),
+        links=_links(scheme.equations),
         key=np.random.SeedSequence(job.seed).generate_state(4, np.uint64),
     )
 

@@ -1,5 +1,6 @@
 """Iterating a Map, in plain NumPy over all paths at once."""
 
+import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -46,8 +47,19 @@ class _Generator(np.random.Generator):
 
 def _step(job: Job, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     names = job.model.variables
-    with np.errstate(all="ignore"):
-        result = job.model.step(_Named(zip(names, state.copy())), _Named(job.model.params), rng)
+    try:
+        with np.errstate(all="ignore"):
+            result = job.model.step(_Named(zip(names, state.copy())), _Named(job.model.params), rng)
+    except SdelabError:
+        raise
+    except (TypeError, ValueError) as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:2]
+        line = "".join(f" at\n    {frame.line}\n" for frame in frames if frame.line) or " "
+        raise SdelabError(
+            f"The step failed{line}with {type(error).__name__}: {error}\n"
+            f"x[{names[0]!r}] is an array over paths, so write np.where for if, np.maximum for max, "
+            "np.exp for math.exp and ** for ^; and keep each draw's arguments in their range."
+        ) from error
     if not isinstance(result, Mapping) or set(result) != set(names):
         wanted = ", ".join(f"{name!r}: ..." for name in names)
         got = f"the names {list(result)}" if isinstance(result, Mapping) else type(result).__name__
@@ -68,16 +80,17 @@ def _check_luck(job: Job, before: np.ndarray, after: np.ndarray) -> None:
     """Catch `rng.normal()` with no size, which gives every path the same luck."""
     if (after != after[:, :1]).any():
         return
-    streams = []
+    streams, outcomes = [], []
     for state in (before[:, :1], before):
         rng = _Generator(np.random.PCG64(0))
-        _step(job, state, rng)
+        outcomes.append(_step(job, state, rng)[:, 0])
         streams.append(rng.bit_generator.state)
-    if streams[0] == streams[1] != np.random.PCG64(0).state:
+    drew = streams[0] != np.random.PCG64(0).state
+    if streams[0] == streams[1] and (drew or not np.allclose(*outcomes, equal_nan=True)):
         name = job.model.variables[0]
         raise SdelabError(
             "The step draws one random number for all the paths, so they would all be alike. "
-            f"Give each draw a size, as in rng.normal(size=x[{name!r}].shape)."
+            f"Draw from rng, with a size, as in rng.normal(size=x[{name!r}].shape)."
         )
 
 

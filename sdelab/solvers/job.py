@@ -45,6 +45,7 @@ class Job:
     conditions: dict[str, sp.Basic] = field(default_factory=dict)
     bridge: bool = False
     increments: np.ndarray | None = None  # (paths, steps, noises)
+    counts: bool = False  # whether this is the ODE of Reactions, which should stay positive
     limit: int = 0  # on the jumps or steps of one path
 
     @property
@@ -149,7 +150,7 @@ def _set_method(job: Job, method: str | None, dt: float | None) -> None:
                 '"euler_maruyama", "milstein", "heun", "euler", "rk4" or "ode".'
             )
     elif job.kind == "flow":
-        job.model = model.deterministic()
+        job.model, job.counts = model.deterministic(), isinstance(model, Reactions)
     elif isinstance(model, SDE) and model.source is not None:
         job.model = model.source
 
@@ -235,6 +236,11 @@ def _set_conditions(job: Job, until: Any, bridge: bool) -> None:
             "does not run one. Drop it."
         )
     for name, condition in job.conditions.items():
+        if job.method == "gillespie" and condition.has(TIME):
+            warn(
+                f"Gillespie reads {name!r} only at jumps, so it will see the time late or never. "
+                'Use t_max for a deadline, or method="tau_leap", which reads it at every step.'
+            )
         for equality in condition.atoms(sp.Eq):
             if not equality.has(TIME) and job.kind == "jumps" or job.kind == "map":
                 continue

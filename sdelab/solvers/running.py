@@ -60,13 +60,20 @@ def _warn_of(job: Job, out: Output, tally: Tally) -> None:
             "even at whole counts, and was taken as zero. If it stands for a loss, write the "
             "loss as a reaction of its own; if zero is what you mean, write max(..., 0)."
         )
+    if job.counts and not job.conditions and (out.values < -1e-6 * (1 + job.start.max())).any():
+        warn(
+            "A count went below zero: either a rate does not vanish with its reactant, or dt is "
+            "too large. If that is meant, run model.deterministic() in place of the model."
+        )
     if out.failed.any():
         cure = {
             "map": "Look in the step for a division by zero or for unchecked growth.",
             "flow": "It may blow up, leave the range of a root or log, or need a smaller dt.",
         }.get(job.kind, "Look for unchecked growth or a division by zero, or try a smaller dt.")
         if job.kind == "diffusion" and job.at_zero == "ignore":
-            cure = 'If a variable went negative under a root, use at_zero="clip". ' + cure
+            cure = (
+                'If a root met a negative, write sqrt(max(..., 0)) or use at_zero="clip". ' + cure
+            )
         warn(
             f"{out.failed.sum():,} of {job.paths:,} paths stopped being finite, and are left out "
             f"of every average. {cure}"

@@ -47,17 +47,21 @@ class Equations(NamedTuple):
             return cls(
                 *names, len(model.noises), (), (), model.drift, model.diffusion, model.calculus
             )
-        channels = defaultdict(list)
-        for j, reaction in enumerate(model.reactions):
-            channels[
-                max(reaction.change, tuple(-n for n in reaction.change)) if pool else j
-            ].append(j)
-        return cls(*names, len(channels), model.reactions, tuple(map(tuple, channels.values())))
+        channels = _pooled(model.reactions) if pool else tuple(zip(range(len(model.reactions))))
+        return cls(*names, len(channels), model.reactions, channels)
 
     @property
     def leaders(self) -> list[Reaction]:
         """The first reaction of each channel, which sets its direction."""
         return [self.reactions[channel[0]] for channel in self.channels]
+
+
+@lru_cache(maxsize=64)
+def _pooled(reactions: tuple[Reaction, ...]) -> tuple[tuple[int, ...], ...]:
+    channels = defaultdict(list)
+    for j, reaction in enumerate(reactions):
+        channels[max(reaction.change, tuple(-n for n in reaction.change))].append(j)
+    return tuple(map(tuple, channels.values()))
 
 
 def dot(weights: Sparse, values: Row) -> Any:

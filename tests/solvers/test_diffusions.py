@@ -285,3 +285,25 @@ def test_ode_copes_with_stiffness_and_reports_a_blow_up():
     with pytest.warns(sl.SdelabWarning, match="stopped being finite"):
         run = sl.simulate(sl.SDE("dX = X^2 dt", {"X": 1}), 2, method="ode", times=[0.5, 2])
     assert run["X"][0, 0] == pytest.approx(2) and np.isnan(run["X"][0, 1])
+
+
+def test_ode_gives_up_on_a_switch_that_chatters():
+    with pytest.raises(sl.SdelabError, match="no headway at time 1.*rk4"):
+        sl.simulate(sl.SDE("dX = (1 - 2*(X > 0)) dt", {"X": 1}), 5, method="ode")
+
+
+@pytest.mark.parametrize("method", ["euler", "rk4", "ode"])
+def test_a_count_below_zero_is_pointed_out(method):
+    queue = sl.Reactions("0 -> Q ; 1\nQ -> 0 ; 2", {"Q": 0})
+    with pytest.warns(sl.SdelabWarning, match="count went below zero"):
+        assert sl.simulate(queue, 5, method=method, dt=0.1)["Q"][0, -1] == pytest.approx(-5)
+
+
+@noisy
+def test_an_allele_is_fixed_with_its_frequency(method):
+    model = sl.SDE("dp = sqrt(p*(1 - p)) dW", {"p": 0.2})
+    exits = sl.exit_times(
+        model, ["p <= 0", "p >= 1"], 99, method=method, dt=1e-3, paths=4000, seed=17
+    )
+    assert exits.failed == 0
+    agrees(exits.probability("p >= 1"), 0.2)

@@ -1,5 +1,7 @@
 """Maps through the three verbs."""
 
+import random
+
 import numpy as np
 import pytest
 from agreement import agrees
@@ -47,6 +49,8 @@ def test_overflow_is_reported():
         (lambda x, p, rng: {"X": x["x"]}, "Did you mean 'X'"),
         (lambda x, p, rng: {"X": [1, 2]}, "each of the 5 paths"),
         (lambda x, p, rng: {"X": x["X"] + rng.normal()}, "one random number for all the paths"),
+        (lambda x, p, rng: {"X": x["X"] + random.random()}, "Draw from rng"),
+        (lambda x, p, rng: {"X": max(x["X"], 0)}, r"(?s)max\(x.*np.maximum for max"),
         (lambda x, p, rng: {"X": rng.binomial(x["X"] / 2, 0.5)}, "not whole"),
     ],
 )

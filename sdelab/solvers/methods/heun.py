@@ -17,4 +17,5 @@ def heun(system: System, x: Row, t: Any, h: Any, dW: Row) -> Row:
 
     first = euler(x, t)
     second = euler(system.predict(x, first), t + h)
-    return [0.5 * (a + b) for a, b in zip(first, second)]
+    # If the first step lands where the model has no value, as past p = 1 in sqrt(1 - p), keep it.
+    return [system.xp.where(b == b, 0.5 * (a + b), a) for a, b in zip(first, second)]
