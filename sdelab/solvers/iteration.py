@@ -57,8 +57,8 @@ def _step(job: Job, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         line = "".join(f" at\n    {frame.line}\n" for frame in frames if frame.line) or " "
         raise SdelabError(
             f"The step failed{line}with {type(error).__name__}: {error}\n"
-            f"x[{names[0]!r}] is an array over paths, so write np.where for if, np.maximum for max, "
-            "np.exp for math.exp and ** for ^; and keep each draw's arguments in their range."
+            f"x[{names[0]!r}] is an array over paths, so write np.where for if, np.maximum for "
+            "max, np.exp for math.exp and ** for ^; and keep each draw's arguments in their range."
         ) from error
     if not isinstance(result, Mapping) or set(result) != set(names):
         wanted = ", ".join(f"{name!r}: ..." for name in names)
@@ -86,7 +86,9 @@ def _check_luck(job: Job, before: np.ndarray, after: np.ndarray) -> None:
         outcomes.append(_step(job, state, rng)[:, 0])
         streams.append(rng.bit_generator.state)
     drew = streams[0] != np.random.PCG64(0).state
-    if streams[0] == streams[1] and (drew or not np.allclose(*outcomes, equal_nan=True)):
+    if streams[0] == streams[1] and (
+        drew or not np.allclose(outcomes[0], outcomes[1], equal_nan=True)
+    ):
         name = job.model.variables[0]
         raise SdelabError(
             "The step draws one random number for all the paths, so they would all be alike. "

@@ -22,7 +22,7 @@ def networks(draw):
     for _ in range(draw(st.integers(1, 5))):
         left = draw(st.sampled_from(SIDES[1:]))
         right = draw(st.sampled_from([s for s in SIDES if weight(s) == weight(left) and s != left]))
-        rate = draw(st.sampled_from(["*".join(left), "1", "A/(1 + B)", "C^2"]))
+        rate = draw(st.sampled_from(["*".join(left), "(A >= 0)", "A/(1 + B)", "C^2"]))
         lines.append(
             f"{' + '.join(left)} -> {' + '.join(right)} ; {draw(st.integers(1, 9))}*{rate}"
         )
