@@ -7,14 +7,14 @@ missed. The work is capped, which SymPy's own `solve` does not offer.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count
+from functools import cache
 
 import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from sdelab.equations.evaluate import evaluate
 
-_MOST_VARIABLES, _MOST_DEGREE, _MOST_TERMS, _MOST_CASES = 10, 30, 100, 400
+_MOST_VARIABLES, _MOST_DEGREE, _MOST_TERMS, _MOST_WORK = 10, 30, 100, 60_000
 
 Solution = dict[sp.Symbol, sp.Expr]
 
@@ -36,7 +36,20 @@ def eliminate(
         raise TooHard
     ring = sp.ring(unknowns, sp.QQ)[0]
     poles: list[PolyElement] = []
-    cases = count()
+    work = 0
+
+    def spend(amount: int) -> None:
+        nonlocal work
+        work += amount * len(unknowns)
+        if work > _MOST_WORK:
+            raise TooHard
+
+    @cache
+    def factorise(p: PolyElement) -> list[PolyElement]:
+        if p.is_linear:
+            return [p]
+        spend(len(p) * len(unknowns))
+        return [f for f, _ in p.factor_list()[1]]
 
     def fraction(node: sp.Expr) -> tuple[PolyElement, PolyElement]:
         if node in unknowns or node.is_Rational:
@@ -45,7 +58,8 @@ def eliminate(
             top, bottom = fraction(node.args[0])
             for a, b in map(fraction, node.args[1:]):
                 top = top * a if node.is_Mul else top * b + a * bottom
-                top, bottom = _small(top).cancel(_small(bottom * b))
+                top, bottom = _small(top), _small(bottom * b)
+                top, bottom = (top, bottom) if bottom.is_ground else top.cancel(bottom)
             return top, bottom
         if node.is_Pow and not node.exp.has(*unknowns):
             power = float(evaluate(node.exp, params))
@@ -59,8 +73,7 @@ def eliminate(
 
     def solve(zero: list[PolyElement], nonzero: list[PolyElement]) -> Iterator[Solution]:
         """The solutions at which all of `zero` vanish and none of `nonzero` does."""
-        if next(cases) > _MOST_CASES:
-            raise TooHard
+        spend(sum(map(len, zero + nonzero)))
         zero = sorted(dict.fromkeys(p.monic() for p in zero if p), key=len)
         if not all(nonzero) or any(p.is_ground for p in zero):
             return
@@ -68,7 +81,7 @@ def eliminate(
             yield {}
             return
         for p in zero:
-            factors = [f for f, _ in p.factor_list()[1] if all(q % f for q in nonzero)]
+            factors = [f for f in factorise(p) if all(q % f for q in nonzero)]
             if [f.monic() for f in factors] != [p]:
                 for i, factor in enumerate(factors):
                     yield from solve([factor if q == p else q for q in zero], nonzero + factors[:i])

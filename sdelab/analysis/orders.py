@@ -200,7 +200,10 @@ def convergence(
         drive: dict = {"noise": w.coarsen(round(dt / fine))} if random else {"dt": dt}
         run = simulate(model, t_end, method=method, times=[t_end], progress=False, **drive)
         if run.failed:
-            raise SdelabError(f"Paths stop being finite at dt = {dt:g}. Try smaller dts or t_end.")
+            raise SdelabError(
+                f"Paths stop being finite at dt = {dt:g}. Try smaller dts or t_end, or if a root "
+                "met a negative number, write sqrt(max(..., 0))."
+            )
         return np.column_stack([run[name][:, -1] for name in model.variables])
 
     rng, gaps, size = np.random.default_rng(seed), [], 0.0

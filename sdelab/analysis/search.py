@@ -5,7 +5,10 @@ import sympy as sp
 
 from sdelab.analysis.flow import Flow
 
-MOST_FOUND = 50
+
+def most_found(flow: Flow) -> int:
+    """How many equilibria can be examined in a second or two."""
+    return int(np.clip(40_000 / flow.size, 3, 50))
 
 
 def search(flow: Flow) -> list[tuple[np.ndarray, bool]]:
@@ -15,7 +18,7 @@ def search(flow: Flow) -> list[tuple[np.ndarray, bool]]:
     shape = (int(np.clip(20_000 / n**2, 6, 600)), n)
     # Roots lie near the numbers in the model or their ratios, or where a species is absent.
     numbers = [*flow.start, *flow.params.values(), *sp.Tuple(*flow.drift).atoms(sp.Number), 1]
-    scales = np.log(sorted({abs(float(v)) for v in numbers} - {0, np.inf}))
+    scales = np.log(sorted({abs(float(v)) for v in numbers} - {0, np.inf})).clip(-100, 100)
     level = rng.uniform(scales[0] - 1, scales[-1] + 2, (shape[0], 1))
     level[::3] = (np.ptp(scales) + 2) * rng.uniform(-1, 1, level[::3].shape)
     spread = rng.normal(size=shape) * rng.choice([0, 1, 3], (shape[0], 1))
@@ -24,7 +27,7 @@ def search(flow: Flow) -> list[tuple[np.ndarray, bool]]:
     distance = np.linalg.norm(roots - flow.start, axis=1)
     roots = roots[np.lexsort((distance, (roots < 0).any(axis=1)))]
     found: list[tuple[np.ndarray, bool]] = []
-    while len(roots) and len(found) < MOST_FOUND:
+    while len(roots) and len(found) < most_found(flow):
         x = roots[0]
         flat = _flat(flow, x)  # Rounding blurs such a root far more than a simple one.
         same = np.isclose(roots, x, rtol=1e-3 if flat else 1e-6, atol=0).all(axis=1)
@@ -41,11 +44,9 @@ def _newton(flow: Flow, x: np.ndarray) -> np.ndarray:
     fractions = np.array([1, 0.5, 0.1, 0.01, 0.001])[:, None, None]
     roots = []
     with np.errstate(all="ignore"):
-        for _ in range(80):
-            f, jacobian = (
-                flow.at(flow.equations, x),
-                np.nan_to_num(flow.jacobian(x), posinf=0, neginf=0),
-            )
+        for _ in range(min(80, 200_000 // flow.size)):
+            f = flow.at(flow.equations, x)
+            jacobian = np.nan_to_num(flow.jacobian(x), posinf=0, neginf=0)
             weight = 1 / np.maximum(np.abs(jacobian).max(axis=2), 1e-300)
             step = (np.linalg.pinv(jacobian * weight[..., None]) @ (f * weight)[..., None])[..., 0]
             settled = (np.abs(step) <= 1e-13 * np.abs(x)).all(axis=1)

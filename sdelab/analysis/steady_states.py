@@ -8,7 +8,7 @@ import sympy as sp
 
 from sdelab.analysis.elimination import Solution, TooHard, eliminate
 from sdelab.analysis.flow import Flow
-from sdelab.analysis.search import MOST_FOUND, is_root, search
+from sdelab.analysis.search import is_root, most_found, search
 from sdelab.equations.reactions import Reactions
 from sdelab.equations.sde import SDE
 from sdelab.results.display import Report, Reported
@@ -97,8 +97,8 @@ def equilibria(model: Reactions | SDE) -> Equilibria:
         line = "a line or surface of equilibria, as far as rounding can tell"
         found, complete = [(x, "" if alone else line) for x, alone in search(flow)], False
         notes.append("The search was numerical, so there may be other equilibria.")
-        if len(found) == MOST_FOUND:
-            notes.append(f"It stopped at {MOST_FOUND} of them.")
+        if len(found) == most_found(flow):
+            notes.append(f"It stopped at {len(found)} of them, and may have missed a stable one.")
     points = [_classify(flow, x, family, 1e-12 if complete else 1e-6) for x, family in found]
     points.sort(key=lambda e: (not e.feasible, [float(f"{v:.9g}") for v in e.state.values()]))
     return Equilibria(points, complete, notes)

@@ -29,6 +29,7 @@ _CURES = {
     ".": "A point belongs only in a number. To multiply, write *.",
     "%": "Write 5% as 0.05, and the remainder of a/b as a - b*floor(a/b).",
     "√": "Write a root as sqrt(X).",
+    "∘": 'Leave it out, and give the model calculus="stratonovich".',
     "!": "Write 'not' for a negation. There is no factorial.",
     **dict.fromkeys("\\\a\b", "Write names without a backslash, and fractions with /."),
     "=>": "To compare, write >= or <=.",
@@ -38,9 +39,11 @@ _CURES = {
     **dict.fromkeys(_COMPARISONS, "A comparison used as a number needs brackets: (t > 5)*k."),
     **dict.fromkeys(_BRACKETS.values(), "It closes no bracket, or something is missing before it."),
 }
-
-
 _STRANGERS = {
+    **dict.fromkeys(("np", "numpy", "math"), "Write a function by its name alone: exp(...)."),
+    **dict.fromkeys(("log10", "log2"), "For a logarithm to base b, write log(X)/log(b)."),
+    **dict.fromkeys(("pow", "hill"), "Write powers with ^, as in X^n/(K^n + X^n)."),
+    **dict.fromkeys(("rand", "randn"), "Noise comes from reactions firing, or from dW in an SDE."),
     "e": "For the exponential function, write exp(...).",
     "if": "To switch a term on, multiply it by a comparison: (t > 5)*k.",
     **dict.fromkeys(("AND", "OR", "NOT"), "Write and, or and not in small letters."),
@@ -99,6 +102,8 @@ class Parser:
             found = level()
         except RecursionError:
             self.fail("This is nested more deeply than Python can follow. Use fewer brackets.")
+        if self.next.kind == "," and not isinstance(found, sp.Expr):
+            self.fail(f"Join conditions with 'and' or 'or', or put them in a list. {_CURES[',']}")
         if self.next.kind != "end":
             self.unexpected()
         return found

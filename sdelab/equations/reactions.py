@@ -72,6 +72,19 @@ class Reactions(Model):
         in_sides = map(any, zip(*(side for r in reactions for side in (r.reactants, r.products))))
         if idle := [v for v, used in zip(self.variables, in_sides) if not (used or v in in_rates)]:
             warn(f"No reaction mentions {', '.join(idle):.200}, which will stay as in initial.")
+        if r := next(filter(self._lacks_mass_action, reactions), None):
+            warn(
+                f"The rate of\n    {r.text:.200}\ndoes not depend on any count. What follows ; is "
+                "the whole rate, so multiply in the reactants yourself, as in alpha*S*I. If it is "
+                "meant to be constant, say so with a factor such as (S > 0)."
+            )
+
+    def _lacks_mass_action(self, r: Reaction) -> bool:
+        """A constant rate suits arrivals and a queue's service, but not meetings or births."""
+        queue = sum(r.reactants) < 2 and all(c < 0 for n, c in zip(r.reactants, r.change) if n)
+        names = {s.name for s in r.rate.free_symbols}
+        # A bare whole number reads as so many events per unit time, and not as a rate constant.
+        return not (queue or r.rate.is_Integer) and names.isdisjoint(self.variables)
 
     @property
     def stoichiometry(self) -> np.ndarray:

@@ -20,7 +20,7 @@ def read(text):
 )
 def test_sides(reactants, products, texts):
     for text in texts:
-        reaction = read(text + " ; k").reactions[0]
+        reaction = read(text + " ; k*A").reactions[0]
         assert (reaction.reactants, reaction.products) == (reactants, products), text
 
 
@@ -98,7 +98,7 @@ def test_a_langevin_equation_keeps_its_source_in_step():
 
 def test_a_drift_that_overflows_is_our_error():
     with pytest.raises(sl.SdelabError, match="1e308"):
-        sl.Reactions("2 X -> 0 ; 1e308", {"X": 1}).deterministic()
+        sl.Reactions("2 X -> 0 ; 1e308*X", {"X": 1}).deterministic()
 
 
 def test_a_thousand_reactions():
