@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from agreement import agrees
+from matplotlib.figure import Figure
 from scipy import stats
 from scipy.optimize import brentq
 
@@ -210,6 +211,13 @@ def test_a_large_community_is_searched_or_refused():
     assert resting(community(12)) == [pytest.approx([50 / 61] * 12)]
     with pytest.raises(sl.SdelabError, match="affect each other"):
         sl.equilibria(community(45))
+
+
+def test_threshold_harvesting_slides_along_its_switch():
+    fishery = sde("x' = x*(1 - x) - (x > 0.5) | y' = x - y", x=0.1, y=0.1)
+    ax = sl.phase_portrait(fishery, t_end=20, ax=Figure().subplots())
+    (trajectory,) = [line for line in ax.lines if line.get_marker() == "s"]
+    assert trajectory.get_xydata()[-1] == pytest.approx([0.5, 0.5], abs=1e-3)
 
 
 def test_maps():

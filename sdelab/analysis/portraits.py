@@ -150,7 +150,10 @@ def _trajectory(model: Reactions | SDE, t_end: float) -> np.ndarray:
     times = t_end * np.linspace(0, 1, 3000) ** 1.5
     # A trajectory that runs off to infinity just leaves the picture.
     with warnings.catch_warnings(action="ignore", category=SdelabWarning):
-        run = simulate(model, t_end, method="ode", times=times, progress=False)
+        try:
+            run = simulate(model, t_end, method="ode", times=times, progress=False)
+        except SdelabError:  # Sliding along a switch defeats an adaptive step, but not a fixed one.
+            run = simulate(model, t_end, method="rk4", dt=t_end / 1e5, times=times, progress=False)
     return np.column_stack([run[name][0] for name in model.variables])
 
 
