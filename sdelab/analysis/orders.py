@@ -17,12 +17,13 @@ from sdelab.progress import progress_bar
 from sdelab.results.display import Report, Reported, counted, origin
 from sdelab.results.estimate import Estimate
 from sdelab.solvers.arguments import resolve_seed
+from sdelab.solvers.methods import METHODS
 from sdelab.solvers.verbs import simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_METHODS = ("euler_maruyama", "milstein", "heun", "euler", "rk4")
+_METHODS = [name for name, method in METHODS.items() if method.increments]
 _FINER = 16  # how many times finer than the finest step the stand-in for the truth is
 _BATCH = 4_000_000  # Brownian values held at a time
 

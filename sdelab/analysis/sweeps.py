@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from inspect import signature
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -11,13 +12,18 @@ import numpy as np
 from sdelab.guards import SdelabError, check_output_size
 from sdelab.progress import progress_bar
 from sdelab.results.estimate import Estimate
+from sdelab.solvers.remote import on_workers
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def sweep(
-    function: Callable[..., Any], grid: Mapping[str, Iterable], progress: bool | None = None
+    function: Callable[..., Any],
+    grid: Mapping[str, Iterable],
+    *,
+    executor: Any = None,
+    progress: bool | None = None,
 ) -> "pd.DataFrame":
     """Call `function` at every combination of the values in `grid`.
 
@@ -28,6 +34,8 @@ def sweep(
         taken as exact.
     grid : dict
         The values of each name. The last name changes fastest.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Workers to share the calls among.
     progress : bool, optional
         Whether to show a bar. By default one appears in a long sweep.
 
@@ -59,11 +67,14 @@ def sweep(
         pass  # Some built-in functions have no signature to check.
     count = math.prod(map(len, axes))
     check_output_size(count * (len(grid) + 2), "This sweep's table", "Use a coarser grid.")
-    rows = []
+    points, answers = list(product(*axes)), {}
+    calls = (partial(function, **dict(zip(grid, point))) for point in points)
+    found = enumerate(call() for call in calls) if executor is None else on_workers(executor, calls)
     with progress_bar(progress, "sweep") as report:
-        for point in product(*axes):
-            rows.append((*point, *_read_answer(function(**dict(zip(grid, point))))))
-            report(len(rows) / count)
+        for number, answer in found:
+            answers[number] = _read_answer(answer)
+            report(len(answers) / count)
+    rows = [(*point, *answers[number]) for number, point in enumerate(points)]
     return pd.DataFrame(rows, columns=[*grid, "value", "stderr"])
 
 

@@ -1,25 +1,27 @@
 """Sharing a job's paths among threads, or among the workers of an executor."""
 
+import math
 import os
-import pickle
 import threading
 from collections.abc import Callable
 from concurrent import futures
+from contextlib import closing
 from dataclasses import replace
-from itertools import islice, pairwise
+from functools import partial
+from itertools import pairwise, starmap
 from typing import Any
 
-from sdelab.equations.model import dumps
-from sdelab.guards import SdelabError, whole
+from sdelab.guards import whole
 from sdelab.solvers.blocks import Tally, make_plan, new_output, run_block
 from sdelab.solvers.engine.kernel import Output
+from sdelab.solvers.engine.layout import LANES
 from sdelab.solvers.job import Job
+from sdelab.solvers.remote import IN_FLIGHT, on_workers
 
 Report = Callable[[float], None]
 
 _POLL = 0.1  # seconds between looks at the progress bar
-_REMOTE_BLOCKS = 64  # enough to share out, and to lose little with a worker
-_REMOTE_FLOATS = 2**21  # the most that one remote block sends back
+_REMOTE_FLOATS = 2**17  # about the most that one remote block sends back
 
 
 class _Stopped(Exception):
@@ -74,45 +76,26 @@ def run_on_threads(job: Job, out: Output, threads: int, report: Report) -> list[
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _remote_block(pickled: bytes, first: int, stop: int) -> tuple[Output, Tally]:
-    job = pickle.loads(pickled)
+def _remote_block(job: Job, first: int, stop: int) -> tuple[Output, Tally]:
     out = new_output(job, first, stop)
     return out, run_block(job, make_plan(job, alone=False), out, first, stop)
 
 
 def run_on_executor(job: Job, out: Output, executor: Any, report: Report) -> list[Tally]:
     """Send blocks to an executor's workers, and copy what they return into `out`."""
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if isinstance(executor, type) or not hasattr(executor, "submit"):
-        raise SdelabError(
-            "executor= takes a running concurrent.futures.Executor or a Dask Client, "
-            f"but it is {executor!r:.60}."
-        )
 
-    def submit(first: int, stop: int) -> futures.Future:
+    def call(first: int, stop: int) -> partial:
         increments = None if job.increments is None else job.increments[first:stop]
-        part = dumps(replace(job, increments=increments))
-        return executor.submit(_remote_block, part, first, stop)
+        return partial(_remote_block, replace(job, increments=increments), first, stop)
 
-    count = max(min(_REMOTE_BLOCKS, -(-job.paths // 64)), out.values.size // _REMOTE_FLOATS)
-    waiting, done = iter(_split(job.paths, count)), 0
-    tallies: list[Tally] = []
-    pending: set[futures.Future] = set()
-    try:
-        while True:
-            pending |= {submit(*block) for block in islice(waiting, _REMOTE_BLOCKS - len(pending))}
-            if not pending:
-                return tallies
-            finished, pending = futures.wait(pending, _POLL, futures.FIRST_COMPLETED)
-            while finished:
-                part, tally = finished.pop().result()
-                rows = slice(part.first, part.first + len(part.failed))
-                out.values[:, rows], out.failed[rows] = part.values, part.failed
-                out.exit_times[rows], out.met[:, rows] = part.exit_times, part.met
-                done += len(part.failed)
-                tallies.append(tally)
+    count = max(min(IN_FLIGHT, math.ceil(job.paths / LANES)), out.values.size // _REMOTE_FLOATS)
+    done, tallies = 0, []
+    with closing(on_workers(executor, starmap(call, _split(job.paths, count)))) as answers:
+        for _, (part, tally) in answers:
+            rows = slice(part.first, part.first + len(part.failed))
+            out.values[:, rows], out.failed[rows] = part.values, part.failed
+            out.exit_times[rows], out.met[:, rows] = part.exit_times, part.met
+            done += len(part.failed)
+            tallies.append(tally)
             report(done / job.paths)
-    finally:
-        for future in pending:
-            future.cancel()
+    return tallies

@@ -11,7 +11,7 @@ import sdelab as sl
 from sdelab.solvers import running
 
 FISH = sl.models.tilapia()
-OPTIONS = {"method": "euler_maruyama", "dt": 1e-4, "at_zero": "halve", "paths": 4000, "seed": 1}
+OPTIONS = {"method": "euler_maruyama", "dt": 1e-4, "at_zero": "halve", "paths": 2000, "seed": 1}
 
 
 @pytest.fixture(scope="module")
@@ -54,3 +54,11 @@ def test_a_worker_may_die_in_mid_run(client, monkeypatch):
     remote = sl.simulate(FISH, 2, executor=client, **OPTIONS)
     assert killed_at[0] < 1 and victim not in client.run(os.getpid).values()
     assert remote.to_frame().equals(sl.simulate(FISH, 2, **OPTIONS).to_frame())
+
+
+def test_a_sweep_on_a_cluster_gives_the_local_table(client):
+    def flock(a, r):
+        return sl.simulate(FISH.replace(a=a, r=r), 0.2, paths=50, seed=a).estimate("P")
+
+    grid = {"a": range(1, 6), "r": [7, 24]}
+    assert sl.sweep(flock, grid, executor=client).equals(sl.sweep(flock, grid))

@@ -307,3 +307,10 @@ def test_an_allele_is_fixed_with_its_frequency(method):
     )
     assert exits.failed == 0
     agrees(exits.probability("p >= 1"), 0.2)
+
+
+@noisy
+def test_a_diffusion_follows_a_rate_that_holds_time(method):
+    """Without clipping, which holds a count that starts at zero a little too high."""
+    model, options = sl.Reactions("0 -> X ; 2*t", {"X": 0}), {"dt": 0.002, "at_zero": "ignore"}
+    agrees(sl.simulate(model, 3, method=method, paths=20_000, seed=18, **options).estimate("X"), 9)
