@@ -1,7 +1,9 @@
 """Homework 5: other right answers pass, and each classic mistake earns its own hint."""
 
+import numpy as np
 import pytest
 from homework.harness import Assignment
+from scipy.integrate import solve_ivp
 
 hw = Assignment("hw5_tilapia")
 
@@ -61,6 +63,9 @@ RIGHT = {
             return np.array(rows)[:, 0], np.array(rows)[:, 1:]
         """,
     "q8: plain Python, with pooled noises": PLAIN,
+    "q8: stopping when close to T": hw.edited(
+        "q8", "while times[-1] < T:", "while not np.isclose(times[-1], T):"
+    ),
     "q8: np.random": hw.edited("q8", "lake_rng.standard_normal", "np.random.randn"),
     "q8: a fixed seed inside": hw.edited(
         "q8", "    times, states =", "    lake_rng = np.random.default_rng(0)\n    times, states ="
@@ -136,3 +141,13 @@ def test_other_right_answers(name):
 @pytest.mark.parametrize("question, old, new, hint", SLIPS)
 def test_mistakes(question, old, new, hint):
     hw.rejects(question, hw.edited(question, old, new), hint, seeds=1)
+
+
+def test_the_cycle_quoted_in_the_model_answer():
+    names = {}
+    exec(hw.given[0], names)
+    times = np.linspace(100, 300, 20_001)
+    slopes, K, start = names["slopes"], names["RESERVOIR"], names["START"]
+    S = solve_ivp(lambda t, x: slopes(K, x), (0, 300), start, "DOP853", times, rtol=1e-8).y[0]
+    quoted = f"between {S.min():.0f} and {S.max():.0f} healthy fish, with a mean of {S.mean():.0f}"
+    assert any(quoted in cell.source for cell in hw.cells)

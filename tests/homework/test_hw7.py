@@ -137,6 +137,20 @@ def test_other_projects(name):
         project(source(name)).accepts(question, answer, seeds=1)
 
 
+def test_a_rate_may_be_taken_as_written_where_a_reactant_is_missing():
+    gene = source(next(name for name in PROJECTS if name.startswith("a gene")))
+    as_written = gene.replace("0.5 * Off, 0.8 * On, 2 * On", "0.5, 0.8, 2")
+    assert as_written != gene
+    project(as_written).accepts("q3", GENERAL["q3"], seeds=1)
+
+
+def test_the_rates_cannot_be_copied_from_the_visible_test():
+    copied = hw.tests["q3_test"].partition("    def check(x):")[0]
+    copied = copied.replace("def test_q3():", "def drift_and_covariance(x):")
+    copied += "    return measured_rates(x) @ nu, nu.T * measured_rates(x) @ nu"
+    project().rejects("q3", copied, "yourself", seeds=1)
+
+
 def test_a_model_too_large_to_solve_costs_only_its_own_marks():
     large = hw.edited("q2", "T = 20", "T, model = 1, model.replace(A=900, B=900, c=0.0001)")
     hw.rejects("q2", large, "Shorten T", seeds=1)
