@@ -1,8 +1,7 @@
 """Homework 5: other right answers pass, and each classic mistake earns its own hint."""
 
 import numpy as np
-import pytest
-from homework.harness import Assignment
+from homework.harness import Assignment, FairAndStrict
 from scipy.integrate import solve_ivp
 
 hw = Assignment("hw5_tilapia")
@@ -123,24 +122,9 @@ SLIPS = [  # question, text of the model answer, what replaces it, and the hint 
 ]
 
 
-def test_it_is_out_of_100_and_a_blank_earns_nothing():
-    assert hw.points == 100
-    hw.rejects_blanks()
-
-
-@pytest.mark.parametrize("question", hw.answers)
-def test_each_model_answer_stands_alone(question):
-    hw.accepts(question, seeds=2)
-
-
-@pytest.mark.parametrize("name", RIGHT)
-def test_other_right_answers(name):
-    hw.accepts(name.split(":")[0], RIGHT[name], seeds=1)
-
-
-@pytest.mark.parametrize("question, old, new, hint", SLIPS)
-def test_mistakes(question, old, new, hint):
-    hw.rejects(question, hw.edited(question, old, new), hint, seeds=1)
+class TestHomework5(FairAndStrict):
+    hw, right, slips = hw, RIGHT, SLIPS
+    seeds = 1
 
 
 def test_the_cycle_quoted_in_the_model_answer():
