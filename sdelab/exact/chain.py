@@ -46,6 +46,11 @@ class Chain:
         """The law at time zero."""
         return np.eye(1, self.rates.shape[0])[0]
 
+    def outcomes(self) -> np.ndarray:
+        """For each condition, then for any exit and for a tie, the states that count towards it."""
+        count = self.met.sum(axis=0)
+        return np.pad(np.vstack([self.met, count > 0, count > 1]), [(0, 0), (0, self.box.size)])
+
     def leads_to(self, targets: np.ndarray) -> np.ndarray:
         """Which states have a route to one of the states numbered in `targets`."""
         if len(targets) == 0:
@@ -80,8 +85,9 @@ def walk(
 
     def checked_rate(j: int, x: np.ndarray, stopped: Any) -> np.ndarray:
         a = rate(j, x, stopped)
-        for i in np.flatnonzero(~np.isfinite(a) | (a < 0))[:1]:
-            raise bad_rate(model, j, x[i], a[i])
+        bad = ~np.isfinite(a) | (a < 0)
+        if bad.any():
+            raise bad_rate(model, j, x[bad][0], a[bad][0])
         return a
 
     waiting = known

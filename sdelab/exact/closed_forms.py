@@ -7,23 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdelab.exact.times import read_times, unwrap
 from sdelab.guards import SdelabError, real, warn, whole
-
-
-def read_times(t: ArrayLike) -> np.ndarray:
-    """Read one time or many as floats, from zero to infinity."""
-    try:
-        times = np.asarray(t, dtype=float)
-    except (TypeError, ValueError):
-        times = np.array(np.nan)
-    if not (times >= 0).all():
-        raise SdelabError(f"t must be a time, or times, of zero or more, but it is {t!r:.60}.")
-    return times
-
-
-def plain(values: Any) -> Any:
-    """An array as it is, and a single value as a Python number."""
-    return values if np.ndim(values) else np.asarray(values).item()
 
 
 @dataclass(frozen=True)
@@ -50,19 +35,19 @@ class BirthDeath:
     def mean(self, t: ArrayLike) -> Any:
         """The mean size at time `t`."""
         a, b, _ = self._parts(t)
-        return plain(self.x0 * a / b if self.x0 else 0 * a)
+        return unwrap(self.x0 * a / b if self.x0 else 0 * a)
 
     @np.errstate(all="ignore")
     def var(self, t: ArrayLike) -> Any:
         """The variance of the size at time `t`."""
         a, b, u = self._parts(t)
-        return plain(self.x0 * (self.alpha + self.beta) * a * u / b / b if self.x0 else 0 * a)
+        return unwrap(self.x0 * (self.alpha + self.beta) * a * u / b / b if self.x0 else 0 * a)
 
     @np.errstate(all="ignore")
     def cv(self, t: ArrayLike) -> Any:
         """The coefficient of variation: standard deviation over mean. NaN from x0 = 0."""
         a, _, u = self._parts(t)
-        return plain(np.sqrt((self.alpha + self.beta) * u / a / (self.x0 or np.nan)))
+        return unwrap(np.sqrt((self.alpha + self.beta) * u / a / (self.x0 or np.nan)))
 
     @np.errstate(all="ignore")
     def pgf(self, z: ArrayLike, t: ArrayLike) -> Any:
@@ -73,7 +58,7 @@ class BirthDeath:
             raise SdelabError(f"z must be a number or an array of numbers, but it is {z!r:.60}.")
         one = (b * z + self.beta * u * (1 - z)) / (b + self.alpha * u * (1 - z))
         diverges = b + self.alpha * u * (1 + 1e-15 - np.abs(z)) <= 0
-        return plain(np.where(z == 1, 1, np.where(diverges, np.nan, one)) ** self.x0)
+        return unwrap(np.where(z == 1, 1, np.where(diverges, np.nan, one)) ** self.x0)
 
     def extinct_by(self, t: ArrayLike) -> Any:
         """The probability of having died out by time `t`, which may be ``np.inf``."""
@@ -93,10 +78,10 @@ class BirthDeath:
         """
         doomed = self._doomed()
         if doomed is None or self.x0 == 0:
-            return plain(np.full(read_times(t).shape, np.nan if self.x0 else 0.0))
+            return unwrap(np.full(read_times(t).shape, np.nan if self.x0 else 0.0))
         a, _, u = doomed._parts(t)
         others = BirthDeath(doomed.alpha, doomed.beta, self.x0 - 1).extinct_by(t)
-        return plain(self.x0 * others * doomed.beta * a * (1 + doomed.alpha * u) ** -2.0)
+        return unwrap(self.x0 * others * doomed.beta * a * (1 + doomed.alpha * u) ** -2.0)
 
     def mean_extinction_time(self) -> float:
         """The mean extinction time, given that the population dies out; inf at alpha = beta."""

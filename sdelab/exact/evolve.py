@@ -22,11 +22,13 @@ Steps = Iterator[tuple[float, np.ndarray, np.ndarray]]
 
 
 def evolve(chain: Chain, p: np.ndarray, times: np.ndarray, watch: sparse.csr_array) -> Steps:
-    """Advance the law p in steps to the last of the sorted `times`, which are above zero.
+    """Advance the law p in steps to the last of the sorted `times`, if that is above zero.
 
     Each step yields the time reached, the law p there, and a row `watch @ p` for each of
     the times that it passed.
     """
+    if not times.any():
+        return
     total = chain.rates.sum(axis=1)
     fastest = max(total.max(), 1 / times[-1])
     # Rough costs. Explicit steps are cheap but must resolve the fastest rate.

@@ -1,31 +1,14 @@
 """Which condition is met first, and when: from the mean time spent in each state."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
-from sdelab.equations.conditions import find_condition
 from sdelab.exact.chain import Chain
-from sdelab.exact.closed_forms import plain, read_times
-from sdelab.exact.evolve import evolve
-from sdelab.exact.law import loss_note
+from sdelab.exact.exits import ANY, TIED, Exits
 from sdelab.exact.linear import factorise, split
-from sdelab.exact.truncation import MATTERS, SERIOUS, Attempt, Truncation
-from sdelab.guards import SdelabError, positive, warn
-from sdelab.plotting import figures
-from sdelab.plotting.style import axes, finish
-from sdelab.results.display import Report, Reported
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
-
-_ANY, _TIED, _NEVER = -3, -2, -1  # the outcomes that follow those of the conditions
+from sdelab.exact.truncation import Attempt, Truncation
 
 
 def exit_times(model: Any, until: Any, *, bounds: Mapping[str, int] | None = None) -> Exits:
@@ -51,30 +34,24 @@ def exit_times(model: Any, until: Any, *, bounds: Mapping[str, int] | None = Non
 
     def solve(chain: Chain, previous: Attempt | None) -> Attempt:
         found = _absorb(chain)
-        boxes.append((chain.box, found.answer[0, _ANY]))
+        boxes.append((chain.box, found.answer[0, ANY]))
         # A loss too small to move a probability can still hide much of a mean time.
         found.settled = previous is not None and np.allclose(
-            found.answer[:, :_TIED], previous.answer[:, :_TIED], 1e-4, 1e-12, equal_nan=True
+            found.answer[:, :TIED], previous.answer[:, :TIED], 1e-4, 1e-12, equal_nan=True
         )
         return found
 
     # Paths may escape for good, and then the answer holds steady while the loss stays large.
-    found = truncation.fit(solve, excuse=lambda last: last.settled and last.answer[0, _ANY] > 0)
+    found = truncation.fit(solve, excuse=lambda last: last.settled and last.answer[0, ANY] > 0)
     exits = Exits(truncation, found, boxes)
-    doubt = ", so exit is not certain, or else is very slow" * exits._escapes
+    doubt = ", so exit is not certain, or else is very slow" if exits._escapes else ""
     truncation.report(found, exits.lost, doubt + ". The mean times leave it out")
     return exits
 
 
-def _outcomes(chain: Chain) -> np.ndarray:
-    """For each condition, then for any exit and for a tie, the states that count towards it."""
-    count = chain.met.sum(axis=0)
-    return np.pad(np.vstack([chain.met, count > 0, count > 1]), [(0, 0), (0, chain.box.size)])
-
-
 def _absorb(chain: Chain) -> Attempt:
     """The answer has a row of probabilities and a row of mean times, with a column an outcome."""
-    outcomes = _outcomes(chain)
+    outcomes = chain.outcomes()
     stopped = outcomes[-2]
     live = chain.leads_to(np.flatnonzero(stopped)) & ~stopped
     arrive, delay, total = chain.start(), 0 * chain.start(), 0.0
@@ -96,128 +73,3 @@ def _absorb(chain: Chain) -> Attempt:
     answer = np.column_stack([[chances, times], [stuck.sum(), np.nan]])
     answer[0] = answer[0].clip(0, 1)
     return Attempt(chain, leaks, answer)
-
-
-class Exits(Reported):
-    """What `sl.exact.exit_times` returns. Its answers are plain numbers.
-
-    Attributes
-    ----------
-    unfinished, tied : float
-        The chances of getting stuck with no exit in reach, and of meeting two conditions at once.
-    lost : float
-        The chance of leaving the truncation first, which includes growing for ever.
-    """
-
-    def __init__(self, truncation: Truncation, found: Attempt, boxes: list) -> None:
-        self.conditions = tuple(truncation.conditions)
-        self._truncation, self._boxes = truncation, boxes
-        self._chances, self._times = found.answer
-        self.tied, self.unfinished = self._chances[_TIED:].tolist()
-        self.lost = min(float(found.leaks.sum()), 1.0)
-        self._escapes, self._doubt = bool(found.leaks @ truncation.free > MATTERS), ""
-        if not found.settled and found.leaks @ truncation.free > 0:
-            self._doubt = (
-                f"The mean time does not settle: at the cut {truncation.wall(found)} it is "
-                f"{self._times[_ANY]:.3g} and still changing. It may be infinite, as it is for "
-                "a critical birth-death process. Use cdf(t) for the chance of exit by a time."
-            )
-            self._times = self._times * np.nan
-
-    def _row(self, condition: str | None) -> int:
-        if condition is None:
-            return _ANY
-        return self.conditions.index(find_condition(condition, self.conditions))
-
-    def probability(self, condition: str | None = None) -> float:
-        """The chance of ever exiting by this condition, or by any."""
-        return float(self._chances[self._row(condition)])
-
-    def mean_time(self, condition: str | None = None) -> float:
-        """The mean exit time of the paths that exit by this condition, or by any."""
-        row = self._row(condition)
-        if self._chances[row] == 0:
-            warn("No path ever takes this exit, so it has no mean time.")
-        elif self._doubt:
-            raise SdelabError(self._doubt)
-        elif condition is None and self.unfinished > MATTERS:
-            warn(self._uncertain())
-        return float(self._times[row])
-
-    def cdf(self, t: ArrayLike, condition: str | None = None) -> Any:
-        """The chance of exit by this condition, or by any, within `t`: a time or an array."""
-        row = self._row(condition)
-        return plain(self._cdfs(read_times(t))[..., row])
-
-    def _cdfs(self, t: np.ndarray) -> np.ndarray:
-        times, places = np.unique(t, return_inverse=True)
-        during = (times > 0) & np.isfinite(times)
-        values = np.tile(self._chances, (len(times), 1))
-        # A small box will do if it holds nearly all the exits, or if little leaves it in time.
-        for box, chance in self._boxes:
-            chain = self._truncation.chain(box)
-            enough = self._chances[_ANY] - chance < (1e-8 if chain.n < 10_000 else MATTERS)
-            watch = sparse.csr_array(_outcomes(chain), dtype=float)
-            values[times == 0, :_NEVER] = watch @ chain.start()
-            rows, lost = [np.empty((0, watch.shape[0]))], 0.0
-            steps = evolve(chain, chain.start(), times[during], watch)
-            for _, p, seen in steps if during.any() else ():
-                rows.append(seen)
-                if (lost := p[chain.n :] @ self._truncation.free) > 1e-8 and not enough:
-                    break
-            if enough or lost <= 1e-8:
-                break
-        values[during, :_NEVER] = np.vstack(rows)
-        rising = np.maximum.accumulate(values.clip(0, self._chances))  # but for rounding, they are
-        return rising[places.reshape(t.shape)]
-
-    def summary(self) -> DataFrame:
-        """A table of chances and mean times: each condition, any exit, tied and unfinished."""
-        import pandas as pd
-
-        index = pd.Index([*self.conditions, "any exit", "tied", "unfinished"], name="outcome")
-        return pd.DataFrame({"probability": self._chances, "mean_time": self._times}, index=index)
-
-    def plot(
-        self, *conditions: str, ax: Axes | None = None, t_max: float | None = None, **style: Any
-    ) -> Axes:
-        """Draw in black the chance of each exit by each time, and return the axes.
-
-        The curves end at `t_max`, or with what is already drawn, or at four mean times.
-        Other keywords, such as `color` and `label`, go to Matplotlib.
-        """
-        names, ax = conditions or self.conditions, axes(ax)
-        rows, alone = [self._row(name) for name in names], not ax.has_data()
-        if t_max is None:
-            t_max = 4 * self._times[_ANY] if alone else ax.dataLim.x1
-            t_max = t_max if t_max > 0 else 10
-        t = np.linspace(0, positive(t_max, "t_max"), 201)
-        curves = self._cdfs(t)
-        for i, (name, row) in enumerate(zip(names, rows)):
-            # With no coloured curve under them, the dashes must tell the conditions apart.
-            dashes = {"linestyle": ["--", ":", "-.", "-"][i % 4]} if alone else {}
-            label = f"{name}, exact" if alone else "exact"
-            figures.draw_exact(ax, t, curves[:, row], label, **dashes | style)
-        return finish(ax, "time", "share of paths that have exited")
-
-    def _uncertain(self) -> str:
-        return (
-            f"Exit is not certain: with probability {self.unfinished + self.lost:.3g} it does not "
-            "happen. The mean time is over the paths that do exit."
-        )
-
-    def _report(self) -> Report:
-        names = [*self.conditions, "any exit", "tied", "unfinished"]
-        shown = [True] * len(self.conditions) + [len(self.conditions) > 1]
-        shown += [self.tied > 0, self.unfinished > 0]
-        rows = [("outcome", "probability", "mean time")] + [
-            (name, f"{chance:.5g}", "" if np.isnan(time) else f"{time:.5g}")
-            for name, chance, time, show in zip(names, self._chances, self._times, shown)
-            if show
-        ]
-        notes = ["A tied path counts for each condition that it met."] * (self.tied > 0)
-        notes += [self._uncertain()] * (
-            self.unfinished > MATTERS or self._escapes and self.lost > SERIOUS
-        )
-        notes += [self._doubt] * bool(self._doubt)
-        return "Exact exit times", rows, [*notes, loss_note(self.lost)]

@@ -21,7 +21,7 @@ def loss_note(lost: float) -> str:
     return f"Probability lost to truncation: {'under 1e-6' if lost < 1e-6 else f'{lost:.3g}'}."
 
 
-def figure(value: float) -> str:
+def _digits(value: float) -> str:
     """Five significant digits, and none that could be rounding noise."""
     return "" if np.isnan(value) else f"{round(value, 7) + 0.0:.5g}"
 
@@ -76,5 +76,5 @@ class Law(Reported):
         rows = [("variable", "mean", "variance", "chance of zero")]
         for name in self.variables:
             zero = self._p[self._counts(name) == 0].sum()
-            rows.append((name, figure(self.mean(name)), figure(self.var(name)), figure(zero)))
+            rows.append((name, _digits(self.mean(name)), _digits(self.var(name)), _digits(zero)))
         return self._title, rows, [loss_note(self.lost)]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sdelab.exact.basins import far_basins
 from sdelab.exact.chain import Chain, TooLarge
 from sdelab.exact.evolve import evolve
 from sdelab.exact.law import Law
@@ -47,7 +48,7 @@ def distribution(model: Any, t: float, *, bounds: Bounds = None) -> Law:
         nonlocal safe
         since, p = safe[0], np.pad(safe[1], (0, chain.rates.shape[0] - len(safe[1])))
         steps = evolve(chain, p, np.array([t - since]), sparse.csr_array((0, len(p))))
-        for elapsed, p, _seen in steps if t > since else ():
+        for elapsed, p, _seen in steps:
             if p[chain.n :].sum() < 1e-12:
                 safe = since + elapsed, p[: chain.n]
             elif p[chain.n :] @ truncation.free > SERIOUS:
@@ -111,7 +112,7 @@ def _law(truncation: Truncation, found: Attempt, lost: float, title: str) -> Law
 
 
 def _long_run(truncation: Truncation, solve: Any, title: str) -> Law:
-    found = truncation.fit(solve)
+    found = _fit_basins(truncation, solve)
     lost = min(found.leaks.sum(), 1.0)
     if found.leaks @ ~truncation.free > MATTERS / 1000:
         # The probability at a bound only hints at the tail beyond it, so look further out.
@@ -127,6 +128,23 @@ def _long_run(truncation: Truncation, solve: Any, title: str) -> Law:
     elif not found.settled and lost <= MATTERS:
         warn("This law's tail is so heavy that its mean or variance may be infinite, or too low.")
     return _law(truncation, found, lost, title)
+
+
+def _fit_basins(truncation: Truncation, solve: Any) -> Attempt:
+    """Fit a box round the start, and again round any second place where the model can settle."""
+    found = truncation.fit(solve)
+    if far := far_basins(truncation, found):
+        try:
+            return truncation.fit(solve, reach=far)
+        except SdelabError:
+            place = ", ".join(
+                f"{name} = {x:,.0f}" for name, x in zip(truncation.model.variables, far[0])
+            )
+            warn(
+                f"This law holds only near the start. From far away the model goes to {place} "
+                "instead, and a law that includes both is out of reach. Use smaller numbers."
+            )
+    return found
 
 
 def _with_tails(chain: Chain, p: np.ndarray, leaks: np.ndarray | float = 0.0) -> Attempt:

@@ -1,6 +1,6 @@
 """Choosing the box of states: it grows through whichever walls let probability out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,9 +41,9 @@ class Truncation:
         self.model = model
         self.conditions = {} if until is None else dict(parse_conditions(model, until))
         parts = {r.text: r.rate for r in model.reactions} | self.conditions
-        for text in (text for text, part in parts.items() if part.has(TIME)):
+        if timed := [text.strip() for text, part in parts.items() if part.has(TIME)]:
             raise SdelabError(
-                f"sl.exact cannot solve a model that changes with time, and {text.strip()!r} "
+                f"sl.exact cannot solve a model that changes with time, and {timed[0]!r} "
                 "holds t. Simulate it with method='tau_leap' or 'euler_maruyama'."
             )
         if not isinstance(bounds, Mapping | None):
@@ -72,15 +72,18 @@ class Truncation:
         first: int = 2000,
         patience: float = 1 / 5,
         excuse: Callable[[Attempt], bool] = lambda attempt: False,
+        reach: Sequence[np.ndarray] = (),
     ) -> Attempt:
         """Solve in ever larger boxes, starting with about `first` states, until little is lost.
 
         `solve` also gets the previous attempt. Past the share `patience` of the limit, growth
         must show progress. If the loss stays serious, the last attempt is refused unless
-        `excuse` speaks for it.
+        `excuse` speaks for it. The first box also holds the states in `reach`.
         """
         rank = max(1, np.linalg.matrix_rank(self.model.stoichiometry))
         margins = np.full(len(self.free), max(3, first ** (1 / rank)))
+        for state in reach:
+            margins = np.maximum(margins, 1.25 * np.append(self.start - state, state - self.start))
         last, before, lasted = None, np.inf, 0.0
         try:
             try:
@@ -107,6 +110,8 @@ class Truncation:
         if last and (last.leaks @ self.free < SERIOUS or (excuse(last) and self._endless(last))):
             return last
         seen = f" Paths still go beyond {self.wall(last)}." if last else ""
+        if last and self.conditions and not last.chain.met.any():
+            seen += " None of the states so far meets until: an exit may be impossible."
         raise SdelabError(
             f"The exact answer needs {reason}.{seen} If the counts grow for ever or explode, there "
             "may be no stationary law and no certain exit. Otherwise use smaller numbers or a "

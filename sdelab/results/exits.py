@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
+# Wording that the exact exit times share, so that the two tables and plots line up.
+OUTCOMES = ("any exit", "tied", "unfinished")
+TIE_NOTE = "A tied path counts for each condition that it met."
+EXITED = "share of paths that have exited"
+
 
 class ExitTimes(Reported):
     """What `exit_times` returns: how each path ended, and estimates over the paths.
@@ -77,7 +82,7 @@ class ExitTimes(Reported):
             return replace(found, _note=f"no such exit by t = {self.t_max:g}")
         if not self._random:
             return Estimate(found.value, 0.0)
-        left = [f"{counted(self.failed, 'failed path')}"] if self.failed else []
+        left = [counted(self.failed, "failed path")] if self.failed else []
         if waiting := self._waiting():
             left.append(f"the {self._percent(waiting)} of paths unfinished at t = {self.t_max:g}")
         return replace(found, _note="without " + " and ".join(left)) if left else found
@@ -137,7 +142,7 @@ class ExitTimes(Reported):
                 shares = np.diff(np.asarray(by)[1:], prepend=0)  # exits at 0 join the first bin
                 figures.draw_density(ax, edges, shares / np.diff(edges), look)
         if kind == "cumulative":
-            return finish(ax, "time", "share of paths that have exited")
+            return finish(ax, "time", EXITED)
         return finish(ax, "exit time", "probability density")
 
     def _name(self, condition: str) -> str:
@@ -184,12 +189,9 @@ class ExitTimes(Reported):
         tie_time = mean_estimate(self.times, self._ties())
         if tie_time.count and not self._random:
             tie_time = Estimate(tie_time.value, 0.0)
-        return [
-            *rows,
-            ("any exit", self.probability(), self.mean_time()),
-            ("tied", self.tied, tie_time),
-            ("unfinished", self.unfinished, Estimate(np.nan, np.nan)),
-        ]
+        shares = self.probability(), self.tied, self.unfinished
+        times = self.mean_time(), tie_time, Estimate(np.nan, np.nan)
+        return [*rows, *zip(OUTCOMES, shares, times)]
 
     def _report(self) -> Report:
         title = (
@@ -197,11 +199,12 @@ class ExitTimes(Reported):
             + origin(self.method, self.seed, self._random)
         )
         *outcomes, overall, tied, unfinished = self._outcomes()
-        outcomes += [overall] * (len(outcomes) > 1)
+        if len(outcomes) > 1:
+            outcomes.append(overall)
         outcomes += [row for row in (tied, unfinished) if row[1].value > 0]
         rows = [("outcome", "share of paths", "mean time")]
         rows += [(name, str(p), "" if np.isnan(t.value) else str(t)) for name, p, t in outcomes]
-        notes = ["A tied path counts for each condition that it met."] * (tied[1].value > 0)
+        notes = [TIE_NOTE] if tied[1].value > 0 else []
         if (waiting := self._waiting()) == self._count > 0:
             notes.append(f"No path exited by t = {self.t_max:g}. Raise t_max to wait for longer.")
         elif waiting:

@@ -51,8 +51,8 @@ class _Course(Reported):
     variables: tuple[str, ...]
     seed: int | None
     method: str
-    jumps: bool
-    random: bool = True
+    _jumps: bool  # drawn as steps
+    _random: bool = True
 
     def __getitem__(self, name: str) -> np.ndarray:
         return ByName(self.variables, self.values)[name]
@@ -72,7 +72,7 @@ class _Course(Reported):
 
         columns = {name: self[name].ravel() for name in self.variables}
         # A model may have a variable of its own called "path".
-        leading = {key + "_" * (key in columns): column for key, column in leading.items()}
+        leading = {f"{key}_" if key in columns else key: x for key, x in leading.items()}
         return pd.DataFrame(leading | columns)
 
 
@@ -119,7 +119,7 @@ class Paths(_Course):
     def var(self, name: str | None = None) -> np.ndarray:
         """The unbiased variance at each time; NaN from a single random path."""
         rows = self._rows(name)
-        if len(rows) and not self.random:
+        if len(rows) and not self._random:
             return np.zeros(self.t.size)
         return rows.var(axis=0, ddof=1) if len(rows) > 1 else np.full(self.t.size, np.nan)
 
@@ -139,7 +139,7 @@ class Paths(_Course):
         """The "mean" or "var" at the output time `t` (by default the last), with its error."""
         choose(stat, ("mean", "var"), "stat")
         samples = self._variable(name)[self._finite, self._column(t)]
-        if samples.size and not self.random:
+        if samples.size and not self._random:
             return Estimate(samples[0] if stat == "mean" else 0.0, 0.0)
         found = mean_estimate(samples) if stat == "mean" else var_estimate(samples)
         if self.failed:
@@ -161,15 +161,15 @@ class Paths(_Course):
         `color` and `label`, go to Matplotlib.
         """
         chosen, ax = self._chosen(names), axes(ax)
-        n = self._finite.size if self.random else 1
+        n = self._finite.size if self._random else 1
         shown = (n if n <= _FEW else 3) if paths is None else whole(paths, "paths", least=0)
         for name, own in chosen.items():
             rows, look = self[name][: min(shown, n)], figures.look(name, own, style, len(chosen))
             if n <= _FEW:
-                figures.draw_paths(ax, self.t, rows, self.jumps, look)
+                figures.draw_paths(ax, self.t, rows, self._jumps, look)
             else:
                 band = self.quantile(name, [0.05, 0.95])
-                figures.draw_spread(ax, self.t, rows, self.jumps, self.mean(name), band, look)
+                figures.draw_spread(ax, self.t, rows, self._jumps, self.mean(name), band, look)
         return finish(ax, "time", ", ".join(chosen) if len(chosen) < 5 else "value")
 
     def _variable(self, name: str | None) -> np.ndarray:
@@ -198,9 +198,9 @@ class Paths(_Course):
         n = self._finite.size
         title = (
             f"{counted(n, 'path')} at {counted(self.t.size, 'time')} from {self.t[0]:g} to "
-            f"{self.t[-1]:g} {origin(self.method, self.seed, self.random)}"
+            f"{self.t[-1]:g} {origin(self.method, self.seed, self._random)}"
         )
-        if self.random and n > 1:
+        if self._random and n > 1:
             heading, ends = "mean", [str(self.estimate(name)) for name in self.variables]
         else:
             heading, ends = "value", [f"{x:.6g}" for x in self.values[:, 0, -1]]
@@ -233,17 +233,17 @@ class Path(_Course):
         chosen, ax = self._chosen(names), axes(ax)
         for name, own in chosen.items():
             look = figures.look(name, own, style, len(chosen))
-            figures.draw_paths(ax, self.t, self[name][None], self.jumps, look)
+            figures.draw_paths(ax, self.t, self[name][None], self._jumps, look)
         return finish(ax, "time", ", ".join(chosen) if len(chosen) < 5 else "value")
 
     def _report(self) -> Report:
         title = (
             f"One path of {counted(self.t.size, 'point')} from t = {self.t[0]:g} to "
-            f"{self.t[-1]:g} {origin(self.method, self.seed, self.random)}"
+            f"{self.t[-1]:g} {origin(self.method, self.seed, self._random)}"
         )
         rows = [["variable", "start", "end", "lowest", "highest"]]
         for name, x in zip(self.variables, self.values):
             marks = x[0], x[-1], np.fmin.reduce(x), np.fmax.reduce(x)
-            rows.append([name, *(f"{mark:.{10 if self.jumps else 6}g}" for mark in marks)])
+            rows.append([name, *(f"{mark:.{10 if self._jumps else 6}g}" for mark in marks)])
         finite = np.isfinite(self.values[:, -1]).all()
         return title, rows, [] if finite else ["The path stopped being finite."]

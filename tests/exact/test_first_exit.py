@@ -195,3 +195,14 @@ def test_a_finite_epidemic_is_followed_to_its_end_or_refused(few_states):
     assert exit_times(sir, "I < 1").probability() == approx(1)
     with pytest.raises(sl.SdelabError, match="more than 200,000 states"):
         exit_times(model("S + I -> 2 I ; S*I/5000 | I -> R ; I", S=9999, I=1, R=0), "I < 1")
+
+
+def test_an_impossible_exit_is_named_as_the_cause(few_states):
+    with pytest.raises(sl.SdelabError, match="an exit may be impossible"):
+        exit_times(model("0 -> X ; 10 | X -> 0 ; X", X=0), "X < 0")
+
+
+def test_an_exit_beyond_the_truncation_is_not_called_impossible():
+    exits = exit_times(model("X -> 2 X ; X | X -> 0 ; 2*X", X=1), ["X < 1", "X > 50000"])
+    with pytest.warns(sl.SdelabWarning, match="No path within the truncation"):
+        assert math.isnan(exits.mean_time("X > 50000"))
