@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import os
 import sys
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -39,8 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     for action in (check, grade):
         action.add_argument("--timeout", default=120, type=float, help="seconds a cell (120)")
         action.add_argument("--memory", default=2, type=float, help="gigabytes a notebook (2)")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    grade.add_argument("--jobs", default=cores or 1, type=int, help="notebooks at once (all cores)")
+    grade.add_argument("--jobs", type=int, help="notebooks at once (all cores)")
     grade.add_argument("--again", action="store_true", help="also run unchanged submissions")
     grade.add_argument(
         "--data",
@@ -74,8 +72,9 @@ def _homework(args: argparse.Namespace) -> int:
         return 0 if self_check(args.file, allowance) else 1
 
     from sdelab.course.homework.grading import Grader
+    from sdelab.solvers.parallel import count_threads
 
-    jobs = whole(args.jobs, "--jobs")
+    jobs = count_threads(None) if args.jobs is None else whole(args.jobs, "--jobs")
     Grader(args.source, args.output, args.data, allowance, args.again).grade(args.submissions, jobs)
     return 0
 

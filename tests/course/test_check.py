@@ -106,6 +106,14 @@ def test_that_needs_every_element():
         check.that(np.array([1, np.nan]) > 0, "Hint.")
 
 
+def test_a_generator_or_a_blank_is_not_taken_for_true():
+    check.that((x > 0 for x in [1, 2]), "Hint.")
+    with pytest.raises(AssertionError, match="^Hint.$"):
+        check.that((x > 0 for x in [1, -2]), "Hint.")
+    with pytest.raises(AssertionError, match="Not attempted"):
+        check.that(..., "Hint.")
+
+
 def test_an_error_in_an_exercise_is_one_line(capsys):
     with check.exercise():
         defined("def f(x):\n    y = 1\n    return y / x")(0)

@@ -42,6 +42,11 @@ def test_nothing_secret_is_released_wherever_it_was_stored(tiny, release):
     assert notebook.cells[8].source == notebook.cells[9].source == "YOUR ANSWER HERE"
 
 
+def test_released_code_is_tagged_so_that_run_all_goes_on_past_a_failure(tiny):
+    code = [cell for cell in tiny.blank().cells if cell["cell_type"] == "code"]
+    assert [cell["metadata"]["tags"] for cell in code] == [["raises-exception"]] * 5
+
+
 def test_extra_credit_is_not_part_of_the_maximum(tiny, release):
     assert "worth 6 " in release(tiny.solved().change(6, metadata={"tags": ["extra-credit"]})).out
 
@@ -65,6 +70,8 @@ def test_extra_credit_is_not_part_of_the_maximum(tiny, release):
         ("### TEST t\nassert x", "cannot read '### TEST t'"),
         ("### answer q9\nx = 1", "cannot read"),
         ("import os\n### ANSWER q9\nx = 1", "first line"),
+        (TEST + "assert x\n### ANSWER q9\nx = 1", "its own cell"),
+        (TEST + "assert x\n### TEST u 2\nassert y", "its own cell"),
         (TEST + "with sl.check.exercise():\n    sl.check.that(x)", "could never fail"),
     ],
 )

@@ -41,8 +41,7 @@ def by_hand() -> Iterator[None]:
     earlier = len(_refusals)
     try:
         for function in originals:
-            name = function.__qualname__.removesuffix(".__init__")
-            function.__code__ = _stand_in.__code__.replace(co_name=name)
+            function.__code__ = _stand_in.__code__.replace(co_name=function.__name__)
         yield
     finally:
         for function, code in originals.items():
@@ -52,14 +51,10 @@ def by_hand() -> Iterator[None]:
         raise refused[0]
 
 
-def _guarded() -> Iterator[FunctionType]:
+def _guarded() -> list[FunctionType]:
     public = [getattr(sdelab, name) for name in _SOLVERS]
     public += [getattr(sdelab.exact, name) for name in sdelab.exact.__all__]
-    for thing in public:
-        for member in vars(thing).values() if inspect.isclass(thing) else [thing]:
-            function = inspect.unwrap(member)
-            if isinstance(function, FunctionType) and not function.__closure__:
-                yield function
+    return [inspect.unwrap(function) for function in public]
 
 
 def _stand_in(*args: object, **kwargs: object) -> None:

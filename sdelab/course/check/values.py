@@ -1,7 +1,7 @@
 """Checks on answers that are not random."""
 
 import dis
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from types import FunctionType
 from typing import Any
@@ -79,6 +79,10 @@ def that(condition: Any, hint: str) -> None:
     ...     sl.check.that(np.array([3, -1]) >= 0, "A count cannot be negative.")
     Not yet: A count cannot be negative.
     """
+    if isinstance(condition, Iterator):  # NumPy takes any generator for true
+        condition = list(condition)
+    if _is_blank(condition):
+        raise NotAttempted
     if not np.all(condition):
         raise CheckFailed(hint)
 

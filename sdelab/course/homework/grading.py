@@ -10,6 +10,7 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 
+from jupyter_core.utils import ensure_event_loop
 from tqdm import tqdm
 
 from sdelab.course.homework import notebook
@@ -93,7 +94,9 @@ class Grader:
         return Result("", "", [], script=Script(self.solved), outcomes=outcomes)
 
     def _grade_one(self, submission: Submission) -> Result:
-        result = Result(submission.student, submission.id, notes=["late"] * submission.late)
+        result = Result(
+            submission.student, submission.id, notes=["late"] if submission.late else []
+        )
         try:
             files = submission.read()
             chosen, result.script = self._choose(files, result.notes)
@@ -110,12 +113,15 @@ class Grader:
             with open(record.with_suffix(".seen"), "a+") as seen:
                 print(hashlib.sha256(files[chosen]).hexdigest(), file=seen)
                 seen.seek(0)
-                result.notes += ["replaces an earlier submission"] * (len(set(seen)) > 1)
+                if len(set(seen)) > 1:
+                    result.notes.append("replaces an earlier submission")
             result.outcomes = self._run(cells, beside, record)
         except SdelabError as error:
             result.failure = str(error)
         except Exception as error:  # whatever one submission holds, the others get graded
             result.failure = f"of an error ({type(error).__name__}: {error})"
+        finally:
+            ensure_event_loop().close()  # Jupyter opens one in each thread, and leaves it open
         return result
 
     def _choose(self, files: Contents, notes: list[str]) -> tuple[PurePosixPath, Script]:

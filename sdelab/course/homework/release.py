@@ -30,6 +30,8 @@ def student_version(source: dict, name: str) -> dict:
         released, _ = step.preprocess(released, {})
     for cell in released.cells:
         cell.source = cell.source.strip("\n")
+        if cell.cell_type == "code":  # Run All then goes on past a failure, as the grader does
+            cell.metadata.tags = sorted({*cell.metadata.get("tags", []), "raises-exception"})
         # A picture in a model answer is stored beside the cell's text, and must go with it.
         for picture in list(cell.get("attachments", {})):
             if f"attachment:{picture}" not in unquote(cell.source):
@@ -55,5 +57,6 @@ def release(path: Path, folder: Path) -> None:
     for cell in cells:
         if cell.scored:
             how = "marked by hand" if cell.by_hand else "tested"
-            print(f"  {cell.name}: {cell.points:g}, {how}" + ", extra credit" * cell.extra_credit)
+            extra = ", extra credit" if cell.extra_credit else ""
+            print(f"  {cell.name}: {cell.points:g}, {how}{extra}")
     print(f"Wrote {target}, worth {notebook.full_marks(cells):g} points.")

@@ -75,18 +75,8 @@ def write_reports(
     graded = [result for result in results if not result.failure]
     sheet.add_rows([(one.student, cell) for cell in questions if cell.by_hand for one in graded])
     secrets, out_of = _hidden_lines(model.script.cells, released), full_marks(released)
-    rows = [
-        [
-            "student",
-            "id",
-            "status",
-            "score",
-            "out_of",
-            *(c.name for c in questions),
-            "notes",
-            "file",
-        ]
-    ]
+    names = [cell.name for cell in questions]
+    rows = [["student", "id", "status", "score", "out_of", *names, "notes", "file"]]
     (folder / "feedback").mkdir(exist_ok=True)
     pages: set[str] = set()
     for one in results:

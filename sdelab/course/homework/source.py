@@ -58,11 +58,13 @@ def _clean(found: dict) -> dict:
         meta |= {"locked": kind == "TEST"} | ({} if answer else {"points": float(points)})
     elif not any(meta.get(flag) for flag in ("grade", "solution", "locked", "task")):
         meta = {}
-        if stray := next(filter(LIKE_HEADER.match, text.split("\n")), None):
-            raise SdelabError(
-                f"cannot read {stray!r}. Make the cell's first line `### ANSWER name`, "
-                "`### TEST name points` or `### WRITTEN name points`."
-            )
+    # A second question in a graded cell would lose its points, or have its answer released.
+    is_header = HEADER.match if meta else LIKE_HEADER.match
+    if stray := next(filter(is_header, text.split("\n")), None):
+        raise SdelabError(
+            f"cannot read {stray!r}. Give each question its own cell, with the first line "
+            "`### ANSWER name`, `### TEST name points` or `### WRITTEN name points`."
+        )
     cell: dict = {"cell_type": found.get("cell_type"), "id": "", "metadata": {}, "source": text}
     if tags := notebook.inside(found, "metadata").get("tags"):
         cell["metadata"]["tags"] = tags
