@@ -18,9 +18,10 @@ for _name in set(globals()) - set(get_ipython().lesson_names):
     del globals()[_name]
 globals().update(get_ipython().lesson_names)
 """
-DRIVE = """
-from sdelab.plotting.explorer import _drive_all
-assert _drive_all(), "The lesson has no explorer."
+DRIVING = os.path.join(os.path.dirname(__file__), "tests", "driving.py")
+DRIVE = f"""
+import runpy
+assert runpy.run_path({DRIVING!r})["drive_all"](), "The lesson has no explorer."
 """
 
 

@@ -26,7 +26,7 @@ from sdelab.guards import SdelabError
 from sdelab.plotting.controls import Control, read_controls
 from sdelab.plotting.snapshot import snapshot
 
-_explorers: list["_Explorer"] = []
+_explorers: list["_Explorer"] = []  # those on show, which the tests of the lessons drive
 
 
 def explore(draw: Callable[..., object], /, **ranges: Any) -> None:
@@ -87,7 +87,6 @@ class _Explorer:
         self.picture, self.text = DisplayHandle(), DisplayHandle()
         self.crops: dict[tuple[float, ...], Bbox] = {}
         self.error: Exception | None = None
-        self.paused = False
 
     def arguments(self) -> dict[str, Any]:
         chosen = {name: c.values[self.inputs[name].index] for name, c in self.controls.items()}
@@ -110,8 +109,6 @@ class _Explorer:
         self.redraw()
 
     def redraw(self, _change: object = None) -> None:
-        if self.paused:
-            return
         try:
             self.frame, self.error = self.render(), None
         except Exception as error:  # raised from a callback, it would go to a log that nobody sees
@@ -172,34 +169,6 @@ class _Explorer:
         figure.savefig(png, format="png", dpi="figure", bbox_inches=self.crops[size])
         return png.getvalue()
 
-    def drive(self) -> None:
-        """Try both ends of each slider, each item of each menu, and the button."""
-        first = self.frame
-
-        def check(action: str, moved: bool = True) -> None:
-            if self.error or self.frame.warned:
-                problem = repr(self.error) if self.error else "; ".join(self.frame.warned)
-                raise AssertionError(f"{action} ({self.settings()}): {problem}") from self.error
-            if moved and self.frame.png == first.png:
-                raise AssertionError(f"{action} ({self.settings()}) left the picture unchanged.")
-
-        check("The first drawing", moved=False)
-        for name, control in self.controls.items():
-            widget, last = self.inputs[name], len(control.values) - 1
-            start = widget.index
-            for index in (0, last) if control.slides else range(last + 1):
-                if index != start:
-                    widget.index = index
-                    check(f"Moving {name}")
-            self.paused, widget.index = True, start
-            self.paused = False
-        if self.button:
-            self.button.click()
-            check("A new random draw")
-            self.seed -= 1
-        self.frame = first
-        self.publish(DisplayHandle.update)
-
 
 def _widget(name: str, control: Control, label_width: str) -> widgets.Widget:
     labels = [
@@ -216,10 +185,3 @@ def _widget(name: str, control: Control, label_width: str) -> widgets.Widget:
     if control.slides:
         return widgets.SelectionSlider(continuous_update=False, **shared)
     return widgets.Dropdown(**shared)
-
-
-def _drive_all() -> int:
-    """Exercise every explorer made in this kernel, for the tests, and return how many there are."""
-    for explorer in _explorers:
-        explorer.drive()
-    return len(_explorers)

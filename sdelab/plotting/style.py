@@ -74,7 +74,8 @@ def axes(ax: Axes | None) -> Axes:
 def plain(text: str) -> str:
     """A user's name as Matplotlib must be given it, to show it as typed."""
     # Dollar signs would start mathtext, and a legend skips a label that starts with "_".
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from driving import drive_all
 from IPython import display
 
 import sdelab as sl
@@ -85,7 +86,7 @@ def test_driving_visits_every_end_and_choice(sent):
         print(a, b, seed)
 
     made = start(draw, a=(1, 9), b=[3, 4, 5])
-    assert explorer._drive_all() == 1
+    assert drive_all() == 1
     visited = [o.data["text/plain"] for o in sent if o.id == made.text.display_id]
     assert visited == ["2 4 1", "1 4 1", "9 4 1", "2 3 1", "2 5 1", "2 4 2", "2 4 1"]
     assert made.arguments() == {"a": 2, "b": 4, "seed": 1}
@@ -104,7 +105,7 @@ def test_driving_visits_every_end_and_choice(sent):
 def test_driving_finds_faults(sent, draw, words):
     start(draw, a=(1, 9))
     with pytest.raises(AssertionError, match=words):
-        explorer._drive_all()
+        drive_all()
 
 
 def test_outside_a_notebook_it_draws_once():
