@@ -14,8 +14,6 @@ from time import perf_counter as now
 marks = [now()]
 import sdelab as sl
 marks.append(now())
-sl.Reactions, sl.simulate
-marks.append(now())
 for rate in ("S*I/100", "S*I/(S + I)"):
     model = sl.Reactions(f"S + I -> 2 I ; {rate}\\nI -> S ; I/2", initial={"S": 90, "I": 10})
     sl.simulate(model, 10, paths=100, seed=1).estimate("I")
@@ -36,11 +34,10 @@ def report() -> bool:
     with tempfile.TemporaryDirectory() as cache:
         cold = _session(cache)
         warm = [min(column) for column in zip(*(_session(cache) for _ in range(5)))]
-    row("`import sdelab`", f"{warm[0]:.3f}")
-    row("Loading NumPy, SymPy and Numba on first use", f"{warm[1]:.2f}")
-    row("First result after installing", f"{cold[2]:.1f}")
-    row("First result of a later session", f"{warm[2]:.2f}")
-    row("First result of another new model", f"{warm[3]:.2f}")
+    row("`import sdelab`", f"{warm[0]:.2f}")
+    row("First result after installing", f"{cold[1]:.1f}")
+    row("First result of a later session", f"{warm[1]:.2f}")
+    row("First result of another new model", f"{warm[2]:.2f}")
     sis, alphas = sl.models.sis(), itertools.count(0.001, 1e-6)
     for method, dt in [("gillespie", None), ("euler_maruyama", 0.1)]:
 

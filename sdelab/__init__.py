@@ -11,15 +11,16 @@ Examples
 from importlib import import_module
 from typing import Any
 
-# Names load on first use, so that `import sdelab` and the command line start at once.
+from sdelab import guards, models
+from sdelab.equations.maps import Map
+from sdelab.equations.reactions import Reactions
+from sdelab.equations.sde import SDE
+from sdelab.guards import SdelabError, SdelabWarning, limits
+from sdelab.results.estimate import Estimate
+from sdelab.solvers.verbs import exit_times, sample_path, simulate
+
+# These need SciPy, Matplotlib or widgets, which would double the time to import; so they wait.
 _HOMES = {
-    "Reactions": "equations.reactions",
-    "SDE": "equations.sde",
-    "Map": "equations.maps",
-    "simulate": "solvers.verbs",
-    "sample_path": "solvers.verbs",
-    "exit_times": "solvers.verbs",
-    "Estimate": "results.estimate",
     "sweep": "analysis.sweeps",
     "brownian": "analysis.wiener",
     "ito_integral": "analysis.wiener",
@@ -29,13 +30,12 @@ _HOMES = {
     "phase_portrait": "analysis.portraits",
     "explore": "plotting.explorer",
     "use_style": "plotting.style",
-    "limits": "guards",
-    "SdelabError": "guards",
-    "SdelabWarning": "guards",
 }
-_MODULES = {"models": "models", "exact": "exact", "check": "course.check"}
+_MODULES = {"exact": "exact", "check": "course.check"}
 
-__all__ = [*_HOMES, *_MODULES]
+__all__ = ["Reactions", "SDE", "Map", "models", "simulate", "sample_path", "exit_times"]
+__all__ += ["Estimate", "SdelabError", "SdelabWarning", "limits"]
+__all__ += [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
@@ -44,9 +44,7 @@ def __getattr__(name: str) -> Any:
     elif name in _HOMES:
         found = getattr(import_module(f"sdelab.{_HOMES[name]}"), name)
     else:
-        from sdelab.guards import suggest
-
-        raise AttributeError(f"sdelab has no {name!r}. {suggest(name, __all__)}")
+        raise AttributeError(f"sdelab has no {name!r}. {guards.suggest(name, __all__)}")
     globals()[name] = found
     return found
 

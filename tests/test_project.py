@@ -57,7 +57,7 @@ def test_every_public_name_has_an_example():
 
 def test_a_first_run_loads_no_plotting_or_table_library():
     script = (
-        "import sys, sdelab as sl; assert 'numba' not in sys.modules\n"
+        "import sys, sdelab as sl\n"
         "str(sl.simulate(sl.models.sis(), 1, paths=9).estimate('I'))\n"
         "assert not {'pandas', 'matplotlib', 'ipywidgets', 'nbgrader'} & set(sys.modules)"
     )
