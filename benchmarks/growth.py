@@ -13,8 +13,10 @@ MEMORY = """
 import sdelab as sl
 exits = sl.exit_times(sl.models.competition_1(), ["y1 < 1", "y2 < 1"], 100,
                       method="euler_maruyama", dt=0.1, paths={paths}, seed=1)
+peak = lambda: open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+print(peak())
 exits.summary()
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(peak())
 """
 
 
@@ -50,8 +52,13 @@ def report() -> bool:
         compiling = f"{max(first - after, 0):.1f}"
         row(name, f"{before:.3g}", f"{after:.3g}", f"{after / before:.1f}", compiling)
     if sys.platform == "linux":
-        table("Peak memory of the whole process", "Exit times", "Result (MB)", "Peak (MB)")
+        table(
+            "Peak memory of the whole process",
+            "Exit times",
+            "After the run (MB)",
+            "After `summary()` (MB)",
+        )
         for paths in (1000, 10**6, 10**7):
-            peak = int(subprocess.check_output([sys.executable, "-c", MEMORY.format(paths=paths)]))
-            row(f"{paths:,}", f"{paths * 27 / 1e6:.0f}", f"{peak * 1024 / 1e6:.0f}")
+            peaks = subprocess.check_output([sys.executable, "-c", MEMORY.format(paths=paths)])
+            row(f"{paths:,}", *(f"{int(peak) * 1024 / 1e6:.0f}" for peak in peaks.split()))
     return True

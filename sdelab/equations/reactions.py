@@ -29,6 +29,9 @@ class Reaction:
     products: tuple[int, ...]
     rate: sp.Expr
 
+    def __hash__(self) -> int:
+        return hash(self.text)  # the counts would cost a pass over every variable
+
     @cached_property
     def change(self) -> tuple[int, ...]:
         return tuple(made - used for used, made in zip(self.reactants, self.products))

@@ -161,11 +161,8 @@ class ExitTimes(Reported):
         return self._count - int(np.count_nonzero(self._exited(None)))
 
     def _ties(self) -> np.ndarray:
-        once, twice = np.zeros((2, self.times.size), dtype=bool)
-        for row in self._met:
-            twice |= once & row
-            once |= row
-        return twice
+        counts = self._met.sum(axis=0, dtype=np.uint8)
+        return np.greater(counts, 1, out=counts.view(bool))  # in place, for ten million paths
 
     def _share(self, hits: int | np.integer) -> Estimate:
         found = share_estimate(int(hits), self._count)

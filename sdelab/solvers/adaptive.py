@@ -39,7 +39,7 @@ def _probe(job: Job) -> Callable[[float, np.ndarray], np.ndarray]:
     size = len(job.start)
     address = compiled(_slopes_and_exits, scheme_of(job), True).address
     function = ctypes.PYFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)(address)
-    w = np.zeros((at.X + 2 * size + len(job.conditions), at.LANES))
+    w = np.zeros((at.X + 2 * size + len(job.conditions), at.ROW))
     constants = np.array([0.0] * at.PARAMS + list(job.model.params.values()))
     arguments = (
         w.ctypes.data_as(ctypes.c_void_p),

@@ -114,8 +114,8 @@ def _new_block(job: Job, first: int, stop: int, trace: bool) -> Block:
     tally = np.zeros(7, dtype=np.int64)
     tally[[kernel.NEXT_PATH, kernel.STOP]] = first, stop
     return Block(
-        w=_aligned((at.X + 2 * size + own) * at.LANES).reshape(-1, at.LANES),
-        noise=_aligned((2 * scheme.waits + scheme.noises + 1) * at.LANES),
+        w=_aligned((at.X + 2 * size + own) * at.ROW).reshape(-1, at.ROW),
+        noise=_aligned((2 * scheme.waits + scheme.noises + 1) * at.ROW),
         rng=_aligned(4 * at.LANES).view(np.uint64),
         row=np.zeros(at.LANES, dtype=np.int64),
         slot=np.zeros(at.LANES, dtype=np.int64),

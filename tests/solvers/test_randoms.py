@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from sdelab.solvers.engine import randoms
-from sdelab.solvers.engine.layout import LANES
+from sdelab.solvers.engine.layout import LANES, ROW
 
 
 def xoshiro(state):
@@ -29,8 +29,9 @@ def test_draws_are_box_muller_on_xoshiro():
     rng = np.random.default_rng(1).integers(2**64, size=4 * LANES, dtype=np.uint64)
     streams = [xoshiro(state) for state in rng.reshape(4, LANES).T]
     u = np.array([[((next(s) >> 12) + 0.5) / 2**52 for s in streams] for _ in range(400)])
-    noise = np.empty((400, LANES))
+    noise = np.empty((400, ROW))
     draw(rng, noise.reshape(-1))
+    noise = noise[:, :LANES]
     assert np.abs(noise[:200:2] + np.log(u[:200:2])).max() < 1e-12
     assert np.array_equal(noise[1:200:2], u[1:200:2])
     side = u[201::2] - 0.5

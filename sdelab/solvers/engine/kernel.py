@@ -7,7 +7,7 @@ from numpy import uint64
 
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.lanes import call
-from sdelab.solvers.engine.layout import LANES, X
+from sdelab.solvers.engine.layout import LANES, ROW, X
 from sdelab.solvers.engine.native import entry_point, highest_bit, kernel
 from sdelab.solvers.engine.randoms import fill, fill_ahead, poisson, seed_lane, shape
 from sdelab.solvers.engine.shortage import cut_back, leap
@@ -161,7 +161,7 @@ def _step(plan: Plan, block: Block, live: int) -> uint64:
     for k in range(block.given.shape[2]):
         for lane in range(live):
             increment = block.given[block.row[lane], int(block.w[at.TICK, lane]), k]
-            noise[(2 * plan.waits + k) * LANES + lane] = increment
+            noise[(2 * plan.waits + k) * ROW + lane] = increment
     if not plan.alone:
         flags = call(plan.step, block.w, noise, plan.constants, live)
         return flags & (~uint64(0) >> uint64(LANES - live))

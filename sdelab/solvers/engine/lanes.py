@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import cfunc, types
 from numba.core import cgutils
 
-from sdelab.solvers.engine.layout import LANES
+from sdelab.solvers.engine.layout import ROW
 from sdelab.solvers.engine.native import intrinsic
 
 _POINTER = types.CPointer(types.float64)
@@ -67,7 +67,7 @@ class Lanes:
         return ir.Constant(self._vector, [float(value)] * self.width)
 
     def _address(self, table: Any, row: int) -> Any:
-        place = self.builder.gep(table, [_INT(row * LANES)])
+        place = self.builder.gep(table, [_INT(row * ROW)])
         return self.builder.bitcast(place, self._vector.as_pointer())
 
     def __getitem__(self, row: int) -> Value:

@@ -4,6 +4,7 @@ It is a table of floats with a column, or lane, for each path under way.
 """
 
 LANES = 64  # so that one 64-bit word says which lanes need attention
+ROW = LANES + 8  # floats from row to row; with a power of two, rows would collide in the cache
 
 # Rows.
 T = 0  # the time

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy import uint64
 
-from sdelab.solvers.engine.layout import LANES
+from sdelab.solvers.engine.layout import LANES, ROW
 from sdelab.solvers.engine.native import as_bits, as_float, fma, kernel
 
 _ONE = np.float64(1).view(uint64)
@@ -75,7 +75,7 @@ def _log(x: float) -> float:
 
 @kernel
 def _places(pair: int, lane: int) -> tuple[uint64, uint64]:
-    return uint64(2 * pair * LANES + lane), uint64((2 * pair + 1) * LANES + lane)
+    return uint64(2 * pair * ROW + lane), uint64((2 * pair + 1) * ROW + lane)
 
 
 @kernel
@@ -92,7 +92,7 @@ def fill_ahead(rng: np.ndarray, noise: np.ndarray, pairs: int) -> None:
     """The same for a path on its own, with a column for each of its next steps."""
     for column in range(LANES):
         for row in range(2 * pairs):
-            noise[uint64(row * LANES + column)] = uniform(rng, 0)
+            noise[uint64(row * ROW + column)] = uniform(rng, 0)
 
 
 @kernel
