@@ -74,7 +74,7 @@ def _uniformise(
                 ticked[ticked < 1e-200] = 0  # arithmetic is slow near underflow
             ticked = local @ ticked
         p = np.bincount(np.flatnonzero(near), total, len(p))
-        yield end, p, weights[:, :-1].T @ seen
+        yield end, p, np.einsum("kt,kw->tw", weights[:, :-1], seen)
 
 
 def _krylov(chain: Chain, p: np.ndarray, times: np.ndarray, watch: sparse.csr_array) -> Steps:
