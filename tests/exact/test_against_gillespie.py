@@ -21,7 +21,7 @@ def random_network(seed):
         left = rng.choice(names, rng.integers(1, 3))
         right = rng.choice(names, rng.integers(0, 3))
         other = rng.choice(names)
-        rate = rng.choice(["1", f"2*{other}/(1 + {other})", "*".join(left) + "/2"])
+        rate = rng.choice([f"({other} >= 0)", f"2*{other}/(1 + {other})", "*".join(left) + "/2"])
         lines.append(f"{' + '.join(left)} -> {' + '.join(right)} ; {rng.uniform(0.2, 1)}*{rate}")
     return sl.Reactions("\n".join(lines), initial={x: rng.integers(1, 5) for x in names})
 
