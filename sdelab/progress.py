@@ -1,9 +1,11 @@
 """The progress bar of long runs."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 _PATIENCE = 2.0  # seconds before a bar appears unasked
 
@@ -18,6 +20,10 @@ def progress_bar(wanted: bool | None, label: str) -> Iterator[Callable[[float], 
     silent = os.environ.get("SDELAB_PROGRESS") == "0" or (wanted is not None and not wanted)
     due = time.monotonic() + (0 if wanted else _PATIENCE)
     bar = None
+    if not silent and "ipykernel" in sys.modules:
+        # In a notebook this import mutes a warning of its own, and a thread that is compiling
+        # would unmute it. So it comes before any thread starts.
+        import_module("tqdm.auto")
 
     def report(share: float) -> None:
         nonlocal bar
@@ -33,6 +39,8 @@ def progress_bar(wanted: bool | None, label: str) -> Iterator[Callable[[float], 
     try:
         report(0.0)
         yield report
+        if bar is not None:
+            bar.n = 1.0  # or a notebook keeps the bar, in red, as if the run had failed
     finally:
         if bar is not None:
             bar.close()

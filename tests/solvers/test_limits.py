@@ -124,3 +124,24 @@ def test_bars_appear_when_asked_or_after_a_wait(monkeypatch, capsys):
         assert shown() and shown(executor=pool) and not shown(progress=False)
     monkeypatch.setenv("SDELAB_PROGRESS", "0")
     assert not shown(progress=True)
+
+
+def test_a_finished_bar_is_full(monkeypatch):
+    # In a notebook tqdm leaves any other on the page, in red.
+    from tqdm.auto import tqdm
+
+    ends, close = [], tqdm.close
+    monkeypatch.delenv("SDELAB_PROGRESS", raising=False)
+    monkeypatch.setattr(tqdm, "close", lambda bar: (ends.append(bar.n), close(bar)))
+    sl.exit_times(sl.SDE("dX = -X dt", {"X": 1}), "X < 0.5", 9, method="ode", progress=True)
+    assert ends[0] == 1
+
+
+def test_in_a_notebook_tqdm_is_loaded_before_any_thread_starts(monkeypatch):
+    import ipykernel  # noqa: F401
+
+    monkeypatch.delenv("SDELAB_PROGRESS", raising=False)
+    monkeypatch.delitem(sys.modules, "tqdm.auto", raising=False)
+    monkeypatch.setattr(progress, "_PATIENCE", 1e9)
+    with progress.progress_bar(None, "run"):
+        assert "tqdm.auto" in sys.modules
