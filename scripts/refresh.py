@@ -71,6 +71,9 @@ def tidy(notebook):
         tags = cell.metadata.get("tags", [])
         if "check" in tags:
             cell.metadata.tags = list(dict.fromkeys([*tags, "hide-input"]))
+        role = cell.metadata.get("nbgrader", {})
+        # A test's hints would give away the answer, so it is folded like a lesson's check.
+        if "check" in tags or (role.get("grade") and not role.get("solution")):
             cell.metadata.jupyter = {"source_hidden": True}
         if cell.cell_type == "code":
             cell.outputs = join_streams(cell.outputs)

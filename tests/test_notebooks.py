@@ -66,6 +66,13 @@ def test_no_errors_and_nothing_kept_from_nbval(path):
             assert not any("widget" in kind for kind in output.get("data", {}))
 
 
+@each(NOTEBOOKS[13:])
+def test_an_assignment_folds_its_tests_and_nothing_else(path):
+    for cell in cells(path, "code"):
+        role = cell["metadata"].get("nbgrader", {})
+        assert ("jupyter" in cell["metadata"]) == bool(role.get("grade") and not role["solution"])
+
+
 @each(NOTEBOOKS)
 def test_relative_links_resolve(path):
     # A student's copy of the lessons has only the lessons beside it.
