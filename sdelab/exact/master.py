@@ -55,7 +55,7 @@ def distribution(model: Any, t: float, *, bounds: Bounds = None) -> Law:
                 break  # this box is too small already
         return Attempt(chain, p[chain.n :], p[: chain.n], lasted=safe[0])
 
-    found = truncation.fit(solve, first=100, patience=1 / 20)
+    found = truncation.fit(solve, first=100, patience=1 / 20, end=t)
     return _law(truncation, found, found.leaks.sum(), f"Exact law at t = {t:g}")
 
 

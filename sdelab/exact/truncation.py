@@ -11,6 +11,7 @@ from sdelab.equations.counts import start_counts
 from sdelab.equations.expressions import TIME
 from sdelab.equations.reactions import Reactions
 from sdelab.exact.chain import WIDE, Chain, TooLarge, walk
+from sdelab.exact.rate_equations import FOR_EVER, forecast
 from sdelab.guards import SdelabError, choose, how_to_raise, limits, warn, whole
 
 MATTERS = 1e-6  # a loss above this earns a warning
@@ -66,6 +67,11 @@ class Truncation:
         high = np.where(np.isinf(self.bounds), self.start + above, self.bounds)
         return np.array([np.maximum(self.start - below, 0), high])
 
+    def _margins(self, states: Sequence[np.ndarray]) -> np.ndarray:
+        """The least margins that hold these states."""
+        offsets = np.array([self.start, *states]) - self.start
+        return np.append(-offsets.min(axis=0), offsets.max(axis=0))
+
     def fit(
         self,
         solve: Callable[[Chain, Attempt | None], Attempt],
@@ -73,18 +79,19 @@ class Truncation:
         patience: float = 1 / 5,
         excuse: Callable[[Attempt], bool] = lambda attempt: False,
         reach: Sequence[np.ndarray] = (),
+        end: float = FOR_EVER,
     ) -> Attempt:
         """Solve in ever larger boxes, starting with about `first` states, until little is lost.
 
         `solve` also gets the previous attempt. Past the share `patience` of the limit, growth
         must show progress. If the loss stays serious, the last attempt is refused unless
-        `excuse` speaks for it. The first box also holds the states in `reach`.
+        `excuse` speaks for it. The first box also holds the states in `reach`. `end` is the
+        last time that the question is about.
         """
         rank = max(1, np.linalg.matrix_rank(self.model.stoichiometry))
         margins = np.full(len(self.free), max(3, first ** (1 / rank)))
-        for state in reach:
-            margins = np.maximum(margins, 1.25 * np.append(self.start - state, state - self.start))
-        last, before, lasted = None, np.inf, 0.0
+        margins = np.maximum(margins, 1.25 * self._margins(reach))
+        last, before, lasted, scouted = None, np.inf, 0.0, False
         try:
             try:
                 chain = self.chain(self._box(margins * np.inf), most=min(_SMALL, limits.states))
@@ -102,6 +109,9 @@ class Truncation:
                     sinking = grow[: len(self.start)].any()  # lower walls end at zero
                     if chain.width > WIDE or not (sinking or last.lasted > 2 * lasted):
                         raise TooLarge(f"more than the {chain.n:,} states tried")
+                if not scouted and lost > SERIOUS and chain.n > limits.states / 100:
+                    scouted = True
+                    self._scout(last, margins, end)
                 factor = np.select([stalled | (leaks > SERIOUS), leaks > 1e-7], [2, 1.5], 1.25)
                 margins = np.where(grow, margins * factor ** (2 if rank == 1 else 1), margins)
                 before, lasted, chain = lost, last.lasted, self.chain(self._box(margins), chain)
@@ -118,6 +128,14 @@ class Truncation:
             "shorter time, cut the counts off with bounds={name: largest count}, or simulate. "
             + how_to_raise("states")
         )
+
+    def _scout(self, attempt: Attempt, margins: np.ndarray, end: float) -> None:
+        """Raise TooLarge now if the paths are heading too far: counting is quicker than solving."""
+        if end == FOR_EVER and self._endless(attempt):
+            return  # paths that escape for good need no box
+        course = forecast(self.model, self.start, end, self.conditions.values(), self.bounds)
+        if ((needed := self._margins(course)) > margins).any():
+            self.chain(self._box(np.maximum(margins, needed)), attempt.chain)
 
     def _endless(self, attempt: Attempt) -> bool:
         """Whether the reactions together can raise the leakiest variable and use up nothing."""

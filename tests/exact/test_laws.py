@@ -12,6 +12,7 @@ from scipy.linalg import expm
 
 import sdelab as sl
 from sdelab.exact import distribution, quasi_stationary, stationary
+from sdelab.exact.truncation import Truncation
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -167,6 +168,37 @@ def test_too_many_states_are_refused_with_advice(monkeypatch):
     monkeypatch.setattr(sl.limits, "states", 20_000)
     with pytest.raises(sl.SdelabError, match=r"bounds=.*sl\.limits\.states"):
         distribution(sl.models.tilapia(), 10)
+
+
+CITY = sl.Reactions("S + I -> 2 I ; 2e-6*S*I \n I -> R ; 0.1*I", {"S": 100_000, "I": 10, "R": 0})
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [lambda: distribution(CITY, 100), lambda: sl.exact.exit_times(CITY, "I < 1")],
+)
+def test_a_hopeless_size_is_refused_before_any_large_box_is_solved(ask, monkeypatch):
+    monkeypatch.setattr(sl.limits, "states", 300_000)
+    solved, fit = [], Truncation.fit
+
+    def watched_fit(self, solve, **options):
+        return fit(
+            self, lambda chain, last: solved.append(chain.n) or solve(chain, last), **options
+        )
+
+    monkeypatch.setattr(Truncation, "fit", watched_fit)
+    with pytest.raises(sl.SdelabError, match="more than 300,000 states"):
+        ask()
+    assert max(solved) < 30_000
+
+
+@pytest.mark.parametrize("outbreak", ["I >= 100", "I == 100"])
+def test_the_early_part_of_a_hopeless_model_is_still_answered(outbreak, monkeypatch):
+    monkeypatch.setattr(sl.limits, "states", 300_000)
+    # While nearly everyone is susceptible, each case's line dies out with chance 1/2.
+    fizzles = sl.exact.exit_times(CITY, ["I < 1", outbreak]).probability("I < 1")
+    assert fizzles == approx(0.5**10, rel=0.01)
+    assert distribution(CITY, 10).mean("I") == approx(10 * math.e, rel=0.002)
 
 
 def test_quasi_stationary_laws():
