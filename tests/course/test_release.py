@@ -47,6 +47,16 @@ def test_released_code_is_tagged_so_that_run_all_goes_on_past_a_failure(tiny):
     assert [cell["metadata"]["tags"] for cell in code] == [["raises-exception"]] * 5
 
 
+def test_a_folded_cell_is_released_folded(tiny, release):
+    source = tiny.solved()
+    source.change(3, metadata={"jupyter": {"source_hidden": True, "note": "SECRET"}})
+    cells = nbformat.read(release(source).file, as_version=4).cells
+    folded = {
+        i: cell.metadata.jupyter for i, cell in enumerate(cells) if "jupyter" in cell.metadata
+    }
+    assert folded == {3: {"source_hidden": True}}
+
+
 def test_extra_credit_is_not_part_of_the_maximum(tiny, release):
     assert "worth 6 " in release(tiny.solved().change(6, metadata={"tags": ["extra-credit"]})).out
 

@@ -68,6 +68,8 @@ def _clean(found: dict) -> dict:
     cell: dict = {"cell_type": found.get("cell_type"), "id": "", "metadata": {}, "source": text}
     if tags := notebook.inside(found, "metadata").get("tags"):
         cell["metadata"]["tags"] = tags
+    if notebook.inside(found, "metadata", "jupyter").get("source_hidden"):
+        cell["metadata"]["jupyter"] = {"source_hidden": True}
     if meta:
         if (meta.get("grade") or meta.get("task")) and "points" not in meta:
             raise SdelabError("a graded cell needs points.")
