@@ -19,6 +19,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
+from sdelab.course.homework.notebook import cells_of
 from sdelab.course.kernel import KERNELSPEC, OwnPython
 from sdelab.course.lab import drop_dead_controls
 
@@ -62,7 +63,7 @@ def tidy(notebook):
     notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
     notebook.nbformat_minor = 5
     taken = set()
-    for cell in notebook.cells:
+    for cell, plain in zip(notebook.cells, cells_of(notebook)):
         cell.id = hashlib.sha256(cell.source.encode()).hexdigest()[:8]
         while cell.id in taken:
             cell.id = hashlib.sha256(cell.id.encode()).hexdigest()[:8]
@@ -71,9 +72,8 @@ def tidy(notebook):
         tags = cell.metadata.get("tags", [])
         if "check" in tags:
             cell.metadata.tags = list(dict.fromkeys([*tags, "hide-input"]))
-        role = cell.metadata.get("nbgrader", {})
         # A test's hints would give away the answer, so it is folded like a lesson's check.
-        if "check" in tags or (role.get("grade") and not role.get("solution")):
+        if "check" in tags or plain.role == "test":
             cell.metadata.jupyter = {"source_hidden": True}
         if cell.cell_type == "code":
             cell.outputs = join_streams(cell.outputs)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from sdelab.equations.evaluate import evaluate
-from sdelab.exact.rate_equations import follow, named
+from sdelab.exact.chain import named
+from sdelab.exact.rate_equations import follow
 from sdelab.exact.truncation import Attempt, Truncation
 
 

@@ -58,6 +58,12 @@ class Chain:
         return np.isfinite(dijkstra(self.rates.T, indices=targets, min_only=True, unweighted=True))
 
 
+def named(model: Any, x: np.ndarray) -> dict[str, Any]:
+    """The value of every name at the state `x`, or at each of its rows."""
+    params = {name: np.float64(value) for name, value in model.params.items()}
+    return params | dict(zip(model.variables, x.T.astype(float)))
+
+
 def walk(
     model: Any, conditions: Iterable[Any], box: np.ndarray, known: np.ndarray, most: float
 ) -> Chain:
@@ -68,20 +74,18 @@ def walk(
     changes = np.asarray(model.stoichiometry, dtype=np.int64)
     # A state's key is a random sum of its counts modulo 2**64, which suits any number of species.
     salt = np.random.default_rng(0).integers(-(2**63), 2**63, box.shape[1], dtype=np.int64)
-    params = {name: np.float64(value) for name, value in model.params.items()}
-
-    def named(x: np.ndarray) -> dict[str, Any]:
-        return params | dict(zip(model.variables, x.T.astype(float)))
 
     def meets(x: np.ndarray) -> np.ndarray:
-        rows = [np.broadcast_to(evaluate(c, named(x)), len(x)) for c in conditions]
+        rows = [np.broadcast_to(evaluate(c, named(model, x)), len(x)) for c in conditions]
         return np.array(rows, dtype=bool).reshape(-1, len(x))
 
     def outside(x: np.ndarray) -> np.ndarray:
         return np.hstack([x < box[0], x > box[1]])
 
     def rate(j: int, x: np.ndarray, stopped: Any) -> np.ndarray:
-        return np.where(stopped, 0.0, jump_rate(model.reactions[j], model.variables, named(x)))
+        return np.where(
+            stopped, 0.0, jump_rate(model.reactions[j], model.variables, named(model, x))
+        )
 
     def checked_rate(j: int, x: np.ndarray, stopped: Any) -> np.ndarray:
         a = rate(j, x, stopped)

@@ -7,15 +7,10 @@ import numpy as np
 import sympy as sp
 
 from sdelab.equations.evaluate import evaluate
+from sdelab.exact.chain import named
 
 FOR_EVER = 1e12
 _STEPS = 500
-
-
-def named(model: Any, x: np.ndarray) -> dict[str, Any]:
-    """The value of every name at the state `x`."""
-    params = {name: np.float64(value) for name, value in model.params.items()}
-    return params | dict(zip(model.variables, np.maximum(x, 0)))
 
 
 def follow(model: Any, start: np.ndarray, end: float = FOR_EVER) -> Iterator[np.ndarray]:
@@ -23,7 +18,7 @@ def follow(model: Any, start: np.ndarray, end: float = FOR_EVER) -> Iterator[np.
     from scipy.integrate import LSODA
 
     def drift(_t: float, x: np.ndarray) -> np.ndarray:
-        values = named(model, x)
+        values = named(model, np.maximum(x, 0))
         return np.fmax([evaluate(r.rate, values) for r in model.reactions], 0) @ model.stoichiometry
 
     solver = LSODA(drift, 0, start.astype(float), end, atol=1e-3)
