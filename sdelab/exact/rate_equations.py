@@ -8,6 +8,7 @@ import sympy as sp
 
 from sdelab.equations.evaluate import evaluate
 from sdelab.exact.chain import named
+from sdelab.solvers.adaptive import LSODA_LOCK
 
 FOR_EVER = 1e12
 _STEPS = 500
@@ -21,12 +22,13 @@ def follow(model: Any, start: np.ndarray, end: float = FOR_EVER) -> Iterator[np.
         values = named(model, np.maximum(x, 0))
         return np.fmax([evaluate(r.rate, values) for r in model.reactions], 0) @ model.stoichiometry
 
-    solver = LSODA(drift, 0, start.astype(float), end, atol=1e-3)
-    for _ in range(_STEPS):
-        yield (x := np.maximum(solver.y, 0).round())
-        if solver.status != "running" or x.max() > 1e9:
-            return
-        solver.step()
+    with LSODA_LOCK:
+        solver = LSODA(drift, 0, start.astype(float), end, atol=1e-3)
+        for _ in range(_STEPS):
+            yield (x := np.maximum(solver.y, 0).round())
+            if solver.status != "running" or x.max() > 1e9:
+                return
+            solver.step()
 
 
 def forecast(

@@ -23,7 +23,7 @@ from sdelab.solvers.step import Scheme, compiled
 
 _COST = 2000  # an adaptive step in Python takes about as long as this many compiled ones
 _WINDOW = 5000  # steps in which it must get somewhere
-_ONE_AT_A_TIME = threading.RLock()  # before SciPy 1.17, LSODA keeps its state in globals
+LSODA_LOCK = threading.RLock()  # before SciPy 1.17, LSODA keeps its state in globals
 
 
 def _slopes_and_exits(scheme: Scheme, w: Lanes) -> bool:
@@ -100,7 +100,7 @@ def run_ode(job: Job, out: Output, report: Callable[[float], None], trace: bool)
     out.values[:], mark = np.nan, 0.0
     slot = np.searchsorted(job.times, 0, side="right")
     out.values[:, 0, :slot] = job.start[:, None]
-    with _ONE_AT_A_TIME, warnings.catch_warnings():
+    with LSODA_LOCK, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")
         for count, (early, late, x, course) in enumerate(_steps(job, probe)):
             if not np.abs(x).max() < 1e150:
