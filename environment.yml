@@ -1,4 +1,4 @@
-# From this folder: conda env create && conda activate sdelab && sdelab lab
+# From this folder, run `conda env create`, then `conda activate sdelab`, then `sdelab lab`.
 name: sdelab
 channels:
   - conda-forge
@@ -15,7 +15,7 @@ dependencies:
   - jupyterlab>=4.2
   - llvmlite>=0.44
   - markupsafe>=2.1.2
-  - matplotlib>=3.9
+  - matplotlib-base>=3.9  # without Qt, which no notebook uses
   - nbclient>=0.10
   - nbconvert>=7.16.4
   - nbformat>=5.10.4

@@ -88,7 +88,7 @@ def test_conda_gets_the_dependencies_that_pip_gets():
     everywhere = [line for line in PROJECT["dependencies"] if not Requirement(line).marker]
     assert conda == [
         "python" + PROJECT["requires-python"],
-        *everywhere,
+        *(line.replace("matplotlib", "matplotlib-base") for line in everywhere),
         "pip",
         {"pip": ["-e .[sbml]"]},
     ]
