@@ -200,8 +200,10 @@ def test_submissions_are_not_changed(batch):
     assert not (batch.handed.parent / "escaped.txt").exists()
 
 
-def test_progress_is_shown(batch):
-    assert "12/12" in batch.run.err
+def test_a_log_gets_a_few_lines_of_progress_and_a_terminal_the_bar(batch, regrade, monkeypatch):
+    assert batch.run.err.splitlines() == [f"Grading: {share}%" for share in (25, 50, 75, 100)]
+    monkeypatch.setattr("sdelab.progress._on_terminal", lambda: True)
+    assert "\rGrading:   0%|" in regrade().err
 
 
 def test_marks_count_and_are_kept_without_running_anything(regrade, batch, tiny, tmp_path):

@@ -13,7 +13,6 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from jupyter_core.utils import ensure_event_loop
-from tqdm import tqdm
 
 from sdelab.course.homework import notebook
 from sdelab.course.homework.ledger import FORMAT, Ledger, Record
@@ -28,6 +27,7 @@ from sdelab.course.homework.source import read_source
 from sdelab.course.homework.submissions import Contents, Submission, find_submissions
 from sdelab.course.homework.tables import digest_of
 from sdelab.guards import SdelabError
+from sdelab.progress import progress_bar
 
 _DOCUMENT = re.compile(r"(?i)\.(png|jpe?g|gif|svg|webp|bmp|heic|tiff?|pdf|docx?|odt)")
 
@@ -59,13 +59,13 @@ class Grader:
         sheet = (self.folder / "marks.csv", questions, [one.student for one in results], past)
         MarkSheet(*sheet)  # refuse a typo before the wait
         model = self._try_solutions()
-        with ThreadPoolExecutor(jobs) as pool:
+        with progress_bar(True, "Grading") as report, ThreadPoolExecutor(jobs) as pool:
             try:
                 futures = [
                     pool.submit(self._grade_one, *pair) for pair in zip(submissions, results)
                 ]
-                for _ in tqdm(as_completed(futures), "Grading", len(futures), unit="student"):
-                    pass
+                for done, _ in enumerate(as_completed(futures), 1):
+                    report(done / len(futures))
             finally:
                 self.cancel.set()
                 pool.shutdown(cancel_futures=True)
