@@ -12,11 +12,15 @@ from sdelab.course.copies import copy_lessons, lessons
 
 DEFAULT_FOLDER = "my-lessons"
 
-# What a first lesson would wait for: the engine, and Matplotlib's list of fonts.
+# What the lessons would wait for, in their order: the engine, Matplotlib's list of fonts, and the
+# engine's parts for tau-leaping, for clipped reactions and for events.
 _WARM_UP = """
 import sdelab as sl
 sl.simulate(sl.models.birth_death(), 1, paths=9, seed=1)
 import matplotlib.font_manager
+model = sl.Reactions("X -> 0 ; X \\n at 0.5: X = binomial(X, 0.5) + poisson(1)", {"X": 9})
+for method in ("tau_leap", "euler_maruyama"):
+    sl.simulate(model, 1, method=method, dt=0.01, seed=1)
 """
 
 

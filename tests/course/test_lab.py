@@ -12,6 +12,7 @@ import pytest
 from jupyterlab.labapp import LabApp
 
 from sdelab.course import lab
+from sdelab.solvers.engine import kernel
 
 ROOT = Path(__file__).parents[2]
 LESSONS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
@@ -87,8 +88,8 @@ def test_lab_serves_the_first_lesson_from_a_wheel(installed, tmp_path):
         assert f"/lab/tree/{LESSONS[0]}?token=" in (tmp_path / "log").read_text("utf-8", "replace")
         served = ask("api/contents")["content"]
         assert sorted(entry["name"] for entry in served) == LESSONS
-        kernel = ask("api/kernelspecs")["kernelspecs"]["python3"]
-        assert kernel["spec"]["argv"][0] == sys.executable
+        python = ask("api/kernelspecs")["kernelspecs"]["python3"]
+        assert python["spec"]["argv"][0] == sys.executable
         model = ask(f"api/contents/{LESSONS[0]}")
         shown = next(c for c in model["content"]["cells"] if c["cell_type"] == "code")
         data = {"application/vnd.jupyter.widget-view+json": {}, "text/plain": "Sliders"}
@@ -105,6 +106,19 @@ def test_lab_serves_the_first_lesson_from_a_wheel(installed, tmp_path):
         server.terminate()
         server.wait(timeout=120)
     assert all(path.stat().st_mode & 0o200 for path in (tmp_path / "my-lessons").iterdir())
+
+
+def test_the_warm_up_reaches_every_part_of_the_kernel(monkeypatch):
+    blocks, complete = [], kernel.complete
+
+    def watched(*args, **options):
+        blocks.append(complete(*args, **options))
+        return blocks[-1]
+
+    monkeypatch.setattr(kernel, "complete", watched)
+    exec(lab._WARM_UP, {})
+    for part in ("leap", "cut_back", "events"):
+        assert any(getattr(block, part) for block in blocks), part
 
 
 def test_lab_opens_the_note_about_corrections_once(sdelab, tmp_path, monkeypatch):
