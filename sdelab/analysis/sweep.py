@@ -6,7 +6,8 @@ import platform
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from contextvars import copy_context
 from functools import partial
 from inspect import signature
 from itertools import product
@@ -18,6 +19,7 @@ import pandas as pd
 from sdelab.guards import SdelabError, SdelabWarning, check_output_size, warn
 from sdelab.progress import progress_bar
 from sdelab.results.estimate import Estimate
+from sdelab.results.exits import omissions
 from sdelab.solvers.sharing.workers import on_workers
 
 _MOST_SHOWN = 5  # rows that a warning spells out
@@ -48,7 +50,7 @@ def sweep(
     -------
     DataFrame
         One row for each call: the swept names, ``value`` and ``stderr``. A warning names
-        the rows whose Estimates leave out unfinished or failed paths.
+        the rows that leave out unfinished or failed paths.
 
     Examples
     --------
@@ -98,13 +100,16 @@ def _ask(
     function: Callable[..., SupportsFloat], point: dict[str, object], home: tuple[str, int]
 ) -> tuple[tuple[float, float], str]:
     """One row's value and error, and what those two numbers do not say."""
+    context, remarks = copy_context(), list[str]()
+    context.run(omissions.set, remarks)
     # Nobody reads another process's warnings, so they are brought home.
     away = warnings.catch_warnings(record=True, action="always", category=SdelabWarning)
     with nullcontext([]) if _process() == home else away as heard:
-        answer = function(**point)
-    remarks = [answer._note if isinstance(answer, Estimate) else ""]
+        answer = _read_answer(context.run(function, **point))
+    # A share counts the unfinished paths too, whatever else the function asked for.
+    remarks = [answer._note] if answer._share else [answer._note, *remarks]
     remarks += [str(warning.message) for warning in heard or ()]
-    return _read_answer(answer), "; ".join(filter(None, dict.fromkeys(remarks)))
+    return (answer.value, answer.stderr), "; ".join(filter(None, dict.fromkeys(remarks)))
 
 
 def _read_values(name: str, values: Iterable) -> Sequence:
@@ -117,14 +122,12 @@ def _read_values(name: str, values: Iterable) -> Sequence:
     raise SdelabError(f"Give {name} a list of one or more values to sweep, not {values!r:.60}.")
 
 
-def _read_answer(answer: SupportsFloat) -> tuple[float, float]:
+def _read_answer(answer: SupportsFloat) -> Estimate:
     if isinstance(answer, Estimate):
-        return answer.value, answer.stderr
+        return answer
     if not isinstance(answer, str | bytes) and getattr(answer, "shape", ()) == ():
-        try:
-            return float(answer), 0.0
-        except TypeError:
-            pass
+        with suppress(TypeError):
+            return Estimate(float(answer), 0.0)
     raise SdelabError(
         f"The swept function returned {type(answer).__name__}. It must return one number or an "
         'Estimate, such as run.estimate("X") or exits.mean_time().'

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,8 @@ OUTCOMES = ("any exit", "tied", "unfinished")
 TIE_NOTE = "A tied path counts for each condition that it met."
 EXITED = "share of paths that have exited"
 _LATE = 1 + 1e-12  # three steps of 0.1 end a hair after 0.3
+# A sweep listens here for what mean times leave out, since their bare values no longer say it.
+omissions: ContextVar[list[str]] = ContextVar("omissions")
 
 
 class ExitTimes(Reported):
@@ -83,15 +86,15 @@ class ExitTimes(Reported):
 
     def mean_time(self, condition: str | None = None) -> Estimate:
         """The mean exit time of the paths that exited by this condition, or by any."""
-        found = mean_estimate(self.times, self._exited(condition))
-        if not found.count:
-            return replace(found, _note=f"no such exit by t = {self.t_max:g}")
-        if not self._random:
-            return Estimate(found.value, 0.0)
+        found = self._mean_time(self._exited(condition))
         left = [counted(self.failed, "failed path")] if self.failed else []
         if waiting := self._waiting():
             left.append(f"the {self._percent(waiting)} of paths unfinished at t = {self.t_max:g}")
-        return replace(found, _note="without " + " and ".join(left)) if left else found
+        note = "without " + " and ".join(left) if left else ""
+        if np.isnan(found.value):
+            note = f"no such exit by t = {self.t_max:g}"
+        omissions.get([]).append(note)
+        return replace(found, _note=note)
 
     def cdf(self, t: ArrayLike, condition: str | None = None) -> Estimate | np.ndarray:
         """The share of paths that exited by this condition, or by any, within `t`.
@@ -199,8 +202,14 @@ class ExitTimes(Reported):
         return np.greater(counts, 1, out=counts.view(bool))  # in place, for ten million paths
 
     def _share(self, hits: int | np.integer) -> Estimate:
-        found = share_estimate(int(hits), self._count)
-        return found if self._random or not self._count else Estimate(found.value, 0.0)
+        return self._sampled(share_estimate(int(hits), self._count))
+
+    def _sampled(self, found: Estimate) -> Estimate:
+        """Paths without noise are no sample, so what they show is exact."""
+        return found if self._random or not found.count else Estimate(found.value, 0.0)
+
+    def _mean_time(self, exited: np.ndarray) -> Estimate:
+        return self._sampled(mean_estimate(self.times, exited))
 
     def _percent(self, hits: int) -> str:
         # Enough digits that a few paths in a million are neither 0% nor 100%.
@@ -216,13 +225,11 @@ class ExitTimes(Reported):
         return colour(3 + at)
 
     def _outcomes(self) -> list[tuple[str, Estimate, Estimate]]:
-        rows = [(name, self.probability(name), self.mean_time(name)) for name in self.conditions]
-        tie_time = mean_estimate(self.times, self._ties())
-        if tie_time.count and not self._random:
-            tie_time = Estimate(tie_time.value, 0.0)
-        shares = self.probability(), self.tied, self.unfinished
-        times = self.mean_time(), tie_time, Estimate(np.nan, np.nan)
-        return [*rows, *zip(OUTCOMES, shares, times)]
+        """The share and the mean time of each condition, and then of each of OUTCOMES."""
+        names, marks = [*self.conditions, *OUTCOMES], [*self._met, self._exited(None), self._ties()]
+        shares = [*(self._share(np.count_nonzero(mark)) for mark in marks), self.unfinished]
+        times = [*map(self._mean_time, marks), Estimate(np.nan, np.nan)]
+        return list(zip(names, shares, times))
 
     def _report(self) -> Report:
         title = (

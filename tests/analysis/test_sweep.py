@@ -1,7 +1,7 @@
 """Sweeps over grids of parameters."""
 
 import re
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -49,6 +49,8 @@ def test_progress(wanted, monkeypatch, capsys):
         (lambda a: a, {"b": [1]}, r"swept names \['b'\]"),
         (lambda value: value, {"value": [1]}, "Rename"),
         (lambda a: None, {"a": [1]}, "returned NoneType"),
+        (lambda a: {"time": a}, {"a": [1]}, "returned dict"),
+        (lambda a: (a, a), {"a": [1]}, "returned tuple"),
         (lambda a: np.ones(3), {"a": [1]}, "returned ndarray"),
         (lambda a, b: a, {"a": range(10**6), "b": range(10**6)}, "coarser grid"),
     ],
@@ -58,9 +60,13 @@ def test_mistakes_are_explained(function, grid, message):
         sl.sweep(function, grid)
 
 
-def mean_life(t_max):
+def lives(t_max):
     decay = sl.Reactions("X -> 0 ; 0.01*X", initial={"X": 1})
-    return sl.exit_times(decay, "X < 1", t_max=t_max, paths=20_000, seed=1).mean_time()
+    return sl.exit_times(decay, "X < 1", t_max=t_max, paths=20_000, seed=1)
+
+
+def mean_life(t_max):
+    return lives(t_max).mean_time()
 
 
 def test_rows_that_leave_out_unfinished_paths_are_named():
@@ -70,6 +76,33 @@ def test_rows_that_leave_out_unfinished_paths_are_named():
     assert re.search(r"row 0 \(t_max = 5\): without the 9[45]\.\d% of paths unfinished", first)
     assert "row 2" in last and "no such exit" in last
     assert not caught and list(table) == ["t_max", "value", "stderr"]
+
+
+@pytest.mark.parametrize(
+    "bare",
+    [lambda e: e.value, lambda e: np.log(float(e)), lambda e: sl.Estimate(e.value, e.stderr)],
+)
+def test_a_bare_mean_time_hides_nothing(bare):
+    heard = pytest.warns(sl.SdelabWarning, match=r"1 of .*\n  row 1 .*9[45]\.\d% of paths unfin")
+    with ThreadPoolExecutor(2) as pool:
+        for executor in None, pool:
+            with heard:
+                sl.sweep(lambda t: bare(mean_life(t)), {"t": [1e4, 5, 2e4]}, executor=executor)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_share_leaves_out_no_unfinished_path():
+    def shown(t_max):
+        print(exits := lives(t_max))
+        return exits.probability().value
+
+    def beside_a_mean(t_max):
+        print((exits := lives(t_max)).mean_time())
+        return exits.probability()
+
+    for share in shown, beside_a_mean:
+        (row,) = sl.sweep(share, {"t_max": [5]}).itertuples()
+        assert abs(row.value - (1 - np.exp(-0.05))) < 4 * np.sqrt(0.05 * 0.95 / 20_000)
 
 
 @pytest.mark.filterwarnings("error")
