@@ -14,7 +14,7 @@ import sympy as sp
 
 from sdelab.equations.arithmetic import Arithmetic, Number
 from sdelab.equations.evaluate import walk
-from sdelab.equations.expressions import Hill, Mod, OuterSwitch, is_divisor
+from sdelab.equations.expressions import STEPS, SWITCHES, Hill, Mod, condition_of, is_divisor
 
 Values = Mapping[str, Number]
 
@@ -98,8 +98,8 @@ class Bounds:
             return self.spans[node.name]
         if node.is_Mul or is_divisor(node):
             return self._product(sp.Mul.make_args(node))
-        if node.func in (sp.Piecewise, OuterSwitch):
-            holds = self(node.args[0].cond if node.func is sp.Piecewise else node.args[0])
+        if node.func in SWITCHES:
+            holds = self(condition_of(node))
             return Span(xp.where(holds.low, 1.0, 0.0), xp.where(holds.high, 1.0, 0.0))
         parts = [self(part) for part in node.args]
         folds = {sp.Add: add, sp.And: and_, sp.Or: or_, sp.Min: xp.minimum, sp.Max: xp.maximum}
@@ -174,8 +174,8 @@ class Bounds:
         low, high = middle - reach, middle + reach
         return Span(xp.where(low > -1, low, -1.0), xp.where(high < 1, high, 1.0))
 
-    def _remainder(self, node: sp.Basic, a: Span, b: Span) -> Span:
-        xp, whole = self.xp, self._times(self(_turns(node)), b)
+    def _remainder(self, node: Mod, a: Span, b: Span) -> Span:
+        xp, whole = self.xp, self._times(self(node.turns), b)
         least, most = xp.minimum(b.low, 0.0), xp.maximum(b.high, 0.0)
         return Span(xp.maximum(a.low - whole.high, least), xp.minimum(a.high - whole.low, most))
 
@@ -192,14 +192,9 @@ def _compare(sign: str, a: Span, b: Span) -> Span:
     return Span(less.high < more.low, less.low < more.high)
 
 
-def _turns(remainder: sp.Basic) -> sp.Expr:
-    a, b = remainder.args
-    return sp.floor(sp.Mul(a, sp.Pow(b, -1, evaluate=False), evaluate=False), evaluate=False)
-
-
 def smooth_nodes(node: sp.Basic) -> Iterator[sp.Basic]:
     """The functions that can make a bump, but for those that only a switch reads."""
-    if node.func in (sp.Piecewise, OuterSwitch, sp.floor, sp.ceiling, sp.sign):
+    if node.func in STEPS:
         return
     steep = node.is_Pow and not (node.exp.is_Number and 0 < node.exp <= 4)
     # sqrt(x^2 + 0.001) is a kink, rounded off.
@@ -217,7 +212,7 @@ def markers(expressions: Iterable[sp.Basic]) -> list[sp.Basic]:
         if node.is_Relational or node.func in (sp.floor, sp.ceiling, sp.sign):
             found.append(node)
         elif node.func is Mod:
-            found.append(_turns(node))
+            found.append(node.turns)
         elif node.func is sp.Abs:
             found.append(sp.Lt(node.args[0], 0, evaluate=False))
         elif node.func in (sp.Min, sp.Max):

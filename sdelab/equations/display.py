@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from sdelab.equations.expressions import OuterSwitch, is_divisor, power
+from sdelab.equations.expressions import SWITCHES, condition_of, is_divisor, power
 from sdelab.equations.tokens import GREEK, plain
 
 _MOST_ROWS = 40
@@ -79,8 +79,8 @@ def _write(node: sp.Basic, tex: bool) -> str:
             for part in node.args
         )
         return f"{{{base}}}^{{{write(node.exp, tex)}}}" if tex else f"{base}^{exponent}"
-    if node.func in (sp.Piecewise, OuterSwitch):
-        condition = write(node.args[0].cond if node.is_Piecewise else node.args[0], tex)
+    if node.func in SWITCHES:
+        condition = write(condition_of(node), tex)
         return rf"\mathbf{{1}}\left[{condition}\right]" if tex else f"({condition})"
     if node.is_Relational:
         sign = _SIGNS[node.rel_op] if tex else node.rel_op

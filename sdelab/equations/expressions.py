@@ -87,6 +87,11 @@ def switch(condition: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, condition), (0, True), evaluate=False)
 
 
+def condition_of(node: sp.Basic) -> sp.Basic:
+    """The condition that `switch` was given."""
+    return node.args[0].cond if node.is_Piecewise else node.args[0]
+
+
 class _Function(sp.Function):
     """A function of ours. SymPy knows that it is real, and never tries to work it out."""
 
@@ -100,10 +105,20 @@ class OuterSwitch(_Function):
         return sp.S.Zero
 
 
+SWITCHES = sp.Piecewise, OuterSwitch
+STEPS = *SWITCHES, sp.floor, sp.ceiling, sp.sign  # they are flat, but for their jumps
+
+
 class Mod(_Function):
     """mod(a, b): the remainder of a/b, with the sign of b."""
 
     nargs = 2
+
+    @property
+    def turns(self) -> sp.Expr:
+        """floor(a/b), which steps where the remainder jumps."""
+        a, b = self.args
+        return sp.floor(sp.Mul(a, sp.Pow(b, -1, evaluate=False), evaluate=False), evaluate=False)
 
     def doit(self, **hints: object) -> sp.Expr:
         a, b = (part.doit(**hints) for part in self.args)

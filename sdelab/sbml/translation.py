@@ -12,7 +12,7 @@ from sdelab.equations.expressions import is_divisor, symbol
 from sdelab.equations.reactions import Reactions
 from sdelab.guards import is_whole, warn
 from sdelab.sbml.document import open_document, refuse
-from sdelab.sbml.events import Firing, firings
+from sdelab.sbml.events import Firing, firings, lingering
 from sdelab.sbml.formulas import numeral, tight
 from sdelab.sbml.symbols import Symbols, stoichiometries
 
@@ -44,16 +44,19 @@ def translate(path: str | os.PathLike[str]) -> Reactions:
     if symbols.name.get("t") in (*model.variables, *model.params, *model.definitions):
         warn(f"In sdelab t is time, so the file's t is called {symbols.name['t']}.")
     obstacles = [reaction.obstacle for reaction in reactions if reaction.obstacle]
-    for twin in filter(None, (model, model._typed)):
-        _hold_back(twin, events)
-        twin._set(_no_noise="".join(obstacles[:1]))
-    return model._set(_sources=symbols.sources)
+    return _amended(model, events, "".join(obstacles[:1]))._set(_sources=symbols.sources)
 
 
-def _hold_back(model: Reactions, lines: list[Firing]) -> None:
-    """In SBML a trigger that holds from the start need not fire there."""
-    events = (replace(event, at_start=line.at_start) for event, line in zip(model.events, lines))
-    model._set(events=tuple(events))
+def _amended(model: Reactions, lines: list[Firing], obstacle: str) -> Reactions:
+    """The model, with what SBML says and our text cannot."""
+    typed = model._typed or model
+    shown, run = [], []
+    for line, as_typed, event in zip(lines, typed.events, model.events):
+        trigger = None if event.condition is None else lingering(event.condition)
+        shown.append(replace(as_typed, at_start=line.at_start))
+        run.append(replace(event, at_start=line.at_start, condition=trigger))
+    typed = typed._copy(events=tuple(shown), _no_noise=obstacle)
+    return model._copy(events=tuple(run), _no_noise=obstacle, _typed=typed)
 
 
 class _Reaction:

@@ -2,7 +2,7 @@
 
 import pytest
 from pytest import approx
-from sbml_files import event, parameter, reaction, solve, species
+from sbml_files import event, parameter, reaction, rule, solve, species
 
 import sdelab as sl
 
@@ -31,6 +31,24 @@ def after(model, *times, method="gillespie"):
 def test_a_trigger_on_time(read, method, trigger, seen):
     model = read(*PAIR, event(trigger, {"A": "A + 7"}))
     assert after(model, 0, 1.999, 2, 2.001, method=method)[0] == seen
+
+
+@pytest.mark.parametrize("method", ["gillespie", "ode"])
+def test_an_output_at_the_threshold_shows_only_the_events_whose_trigger_holds_there(read, method):
+    at_2 = ["B > 9 || !(time < 2)", "floor(time) > 1", "rem(time, 2) < 1"]
+    just_after = ["time > 2 && B > 1", "B > 9 || !(time <= 2)", "1 - time/2 < 0", "late > 0"]
+    just_after += ["ceil(time) >= 3", "rem(time + 3, 3) > 2"]
+    parts = [species("B", 5), parameter("late", 0), rule("late", "piecewise(1, time > 2, 0)")]
+    for k, trigger in enumerate(at_2 + just_after):
+        parts += [species(f"A{k}", 0), event(trigger, {f"A{k}": f"A{k} + 1"})]
+    model = read(*parts)
+    expected = [[0, 1, 1]] * len(at_2) + [[0, 0, 1]] * len(just_after)
+    assert after(model, 1.999, 2, 2.001, method=method)[1:] == expected
+    assert "when (B > 1) and (t > 2): A3" in repr(model)
+    first = sl.simulate(model, 2, method=method, seed=1)
+    second = sl.simulate(model, 2.001, method=method, seed=1, start=first)
+    for k, seen in enumerate(expected):
+        assert [first[f"A{k}"][0, -1], second[f"A{k}"][0, -1]] == seen[1:]
 
 
 def test_a_trigger_that_holds_at_the_start_fires_only_if_it_was_false_before(read):
@@ -63,6 +81,13 @@ def test_an_event_that_is_not_persistent_can_be_cancelled(read, persistent, resu
     second = event("time > 1 && A > 0", {"B": "8"}, priority="1", persistent=persistent)
     first = event("time > 1", {"A": "0"}, priority="2")
     assert after(read(*PAIR, second, first), 2, method=method) == [[0], [result]]
+
+
+@pytest.mark.parametrize("method", ["gillespie", "ode"])
+def test_a_time_is_one_moment_whether_it_is_a_number_or_a_parameter(read, method):
+    first = event("time >= 2 && B > 0", {"A": "A + 1"}, priority="2", early=False)
+    second = event("time >= T && B > 0", {"A": "10*A"}, priority="1", early=False)
+    assert after(read(*PAIR, parameter("T", 2), second, first), 2, method=method)[0] == [30]
 
 
 def test_a_set_time_is_landed_on_among_jumps(read):
