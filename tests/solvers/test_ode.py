@@ -86,6 +86,29 @@ def test_a_limit_is_never_reached(text, until):
     assert sl.exit_times(build(text, {"X": 0.1}), until, 1000, method="ode").times[0] == np.inf
 
 
+@pytest.mark.parametrize(
+    "slope", ["k*(c - X)", "V / V' = k^2*(c - X) - 3*k*V", "k*(c - X) / Y' = Z / Z' = 1 - 25*Y"]
+)
+def test_a_limit_is_not_crossed_when_it_starts_afresh(slope):
+    """Rounding leaves X on either side of c, where the other switch and the event find it."""
+    others = "n' = (X >= c) + floor(X/c) + 0.5*(sin(t) > 0) / every 7: n = n / when X > c: n = 99"
+    model = build(f"X' = {slope} / {others}", params={"k": 1, "c": 1})
+    for k, c in ((3.7, 0.3), (40, 100), (1000, 7)):
+        exits = sl.exit_times(model.replace(k=k, c=c), "X >= c", 6 * math.pi, method="ode")
+        assert exits.times[0] == np.inf and exits.state["n"][0] == pytest.approx(1.5 * math.pi)
+
+
+def test_a_limit_is_not_crossed_at_the_end_but_an_event_can_cross_it():
+    text = "X' = 1 - X / n' = 0 / at 80: X = X + 1 / when X >= 1: n = t"
+    for end, fired in ((70, 0), (90, 80)):
+        assert sl.simulate(build(text), end, method="ode")["n"][0, -1] == fired
+
+
+def test_a_level_that_a_root_reaches_is_no_mere_limit():
+    tank = build("X' = -sqrt(max(X - 1, 0))", {"X": 2})
+    assert sl.exit_times(tank, "X <= 1", 9, method="ode").times[0] == pytest.approx(2, rel=1e-5)
+
+
 def test_a_condition_on_time_is_met_to_the_last_digit_even_at_the_end():
     for end in (5, 7):
         assert sl.exit_times(build("X' = 1"), "t >= 5", end, method="ode").times[0] == 5

@@ -1,5 +1,6 @@
 """A model with its switches held, so that its slopes are smooth until one of them flips."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 
@@ -7,7 +8,7 @@ import sympy as sp
 
 from sdelab.equations.expressions import TIME, Mod, OuterSwitch, switch, symbol
 from sdelab.solvers.step import Step
-from sdelab.solvers.step.system import Wall
+from sdelab.solvers.step.system import System, Wall
 
 # Unevaluated, so that the arithmetic stays as it was typed.
 _plus, _times, _over, _less, _not = (
@@ -16,45 +17,53 @@ _plus, _times, _over, _less, _not = (
 
 
 class Held:
-    """Each inequality, floor and ceiling is replaced by a symbol, which has a row of its own.
+    """Each switch (an inequality, a floor or a ceiling) is replaced by a symbol with its own row.
 
-    `tests` has the inequalities, with any switches inside them held. The held model is the true
-    one for as long as each test comes out as its symbol says.
+    The held model is the true one for as long as each switch comes out as its symbol says.
     """
 
     def __init__(self, step: Step) -> None:
         system = step.system
         self.moving = {TIME.name, *system.variables}
-        self.symbols: dict[sp.Basic, sp.Symbol] = {}  # by the node that each stands for
-        self.tests: dict[sp.Symbol, sp.Rel] = {}
+        self.switches: dict[sp.Basic, sp.Symbol] = {}  # each comes after those inside it
         self.drift = [self.hold(slope) for slope in system.drift]
-        self.pinned = [(wall, self.hold(_pins(step, wall))) for wall in system.walls]
-        for condition in (*step.conditions, *(e.condition for e in step.events if e.first is None)):
-            self.hold(condition)
-        self.gaps = {name: _plus(c.lhs, _times(-1, c.rhs)) for name, c in self.tests.items()}
+        self.pinned = [(wall, self.hold(_pins(system, wall))) for wall in system.walls]
+        events = [replace(e, condition=self.hold(e.condition)) for e in step.events]
+        conditions = [self.hold(condition) for condition in step.conditions]
+        self.step = replace(step, conditions=tuple(conditions), events=tuple(events))
 
         # The first of each of its groups of rows, which follow the step's own.
-        size, held = len(system.variables), len(self.symbols)
-        groups = accumulate([size, size, size, held, held], initial=step.rows[None])
-        self.answer, self.middle, self.scale, self.holding, self.reading, self.verdict = groups
+        size, count = len(system.variables), len(self.switches)
+        groups = accumulate([size, size, size, count, count], initial=step.rows[None])
+        self.answer, self.middle, self.scale, self.holding, self.crept_to, self.verdict = groups
 
-    def hold(self, node: sp.Basic) -> sp.Basic:
+    def hold(self, node: sp.Basic | None) -> sp.Basic:
         """The node with its switches held."""
-        if node.is_Atom or not any(name.name in self.moving for name in node.free_symbols):
+        if node is None or node.is_Atom or not self.moving & {s.name for s in node.free_symbols}:
             return node
         if node.func in (sp.Piecewise, OuterSwitch):
             return switch(self.hold(node.args[0].cond if node.is_Piecewise else node.args[0]))
         if (plainer := _in_switches(node)) is not None:
             return self.hold(plainer)
+        node = node.func(*map(self.hold, node.args), evaluate=False)
         if not (node.is_Relational or node.func in (sp.floor, sp.ceiling)):
-            return node.func(*map(self.hold, node.args), evaluate=False)
-        if node not in self.symbols:
-            name = self.symbols[node] = symbol(f" held {len(self.symbols)}")
-            if node.is_Relational:
-                self.tests[name] = node.func(*map(self.hold, node.args), evaluate=False)
-            else:
-                self.hold(_leaves_its_step(node))
-        return self.symbols[node] > 0 if node.is_Relational else self.symbols[node]
+            return node
+        name = self.switches.setdefault(node, symbol(f" held {len(self.switches)}"))
+        return name > 0 if node.is_Relational else name
+
+    def edges(self, node: sp.Basic) -> dict[sp.Rel, sp.Expr]:
+        """The inequalities at which a switch flips, and the gap between the sides of each."""
+        inner, level = node.args[0], self.switches[node]
+        tests = [node]
+        if node.func is sp.floor:
+            tests = [_less(inner, level), _less(inner, _plus(level, 1))]
+        elif node.func is sp.ceiling:
+            tests = [_less(level, inner), _less(_plus(level, -1), inner)]
+        return {test: _plus(test.lhs, _times(-1, test.rhs)) for test in tests}
+
+    def is_plain_time(self, gap: sp.Expr) -> bool:
+        """A plain test of the time cannot flicker, and so is found to the last digit."""
+        return gap.count(TIME) == 1 and not gap.has(*map(symbol, self.step.system.variables))
 
 
 def _in_switches(node: sp.Basic) -> sp.Basic | None:
@@ -80,19 +89,11 @@ def _either(condition: sp.Basic, yes: sp.Expr, no: sp.Expr) -> sp.Expr:
     return _plus(_times(switch(condition), yes), _times(switch(_not(condition)), no))
 
 
-def _leaves_its_step(node: sp.Expr) -> sp.Basic:
-    """The two ways in which a floor or a ceiling can change."""
-    (inner,) = node.args
-    if node.func is sp.floor:
-        return sp.Or(_less(inner, node), _not(_less(inner, _plus(node, 1))), evaluate=False)
-    return sp.Or(_less(node, inner), _not(_less(_plus(node, -1), inner)), evaluate=False)
-
-
-def _pins(step: Step, wall: Wall) -> sp.Basic:
+def _pins(system: System, wall: Wall) -> sp.Basic:
     """Whether a wall holds its variable. A reflecting one lets go when the slope turns inwards."""
-    place, name = sp.Float(wall.place), symbol(step.system.variables[wall.variable])
+    place, name = sp.Float(wall.place), symbol(system.variables[wall.variable])
     reached = _not(_less(name, place) if wall.side > 0 else _less(place, name))
     if wall.absorbs:
         return reached
-    outwards = _times(wall.side, switch(reached), step.system.drift[wall.variable])
+    outwards = _times(wall.side, switch(reached), system.drift[wall.variable])
     return sp.And(reached, _not(_less(outwards, 0)), evaluate=False)

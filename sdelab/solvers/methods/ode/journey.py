@@ -11,9 +11,9 @@ from sdelab.guards import SdelabError, how_to_raise
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.kernel import MAX_FIRINGS, Output
 from sdelab.solvers.methods.ode.probe import Probe
+from sdelab.solvers.methods.ode.programs import arrive
 from sdelab.solvers.methods.ode.steps import Stepper, Stride
 from sdelab.solvers.request import Report, Request
-from sdelab.solvers.rules.events import settle
 from sdelab.solvers.sharing.blocks import explain
 
 _COST = 1000  # an adaptive step in Python takes about as long as this many compiled ones
@@ -25,18 +25,10 @@ class Journey:
     """Fills one path's row of `out`."""
 
     def __init__(self, request: Request, probe: Probe, out: Output, path: int, report: Report):
-        self.request, self.probe, self.out, self.path, self.report = (
-            request,
-            probe,
-            out,
-            path,
-            report,
-        )
+        self.request, self.probe, self.out = request, probe, out
+        self.path, self.report, self.lane = path, report, probe.lane
         fresh, rows, own = request.first_lanes
-        self.lane = probe.lane
-        self.lane[: len(fresh)] = fresh
-        self.lane[rows] = own[path]
-        self.failed = bool(np.isnan(own[path]).any())  # in the run that this one goes on from
+        self.lane[: len(fresh)], self.lane[len(fresh) :], self.lane[rows] = fresh, np.nan, own[path]
         self.t, self.x, self.end = request.origin.t, probe.x.copy(), float(request.times[-1])
         self.own_rows = [request.step.rows[name] for name in request.recorded[probe.size :]]
         self.slot, self.count, self.mark = 0, 0, self.t
@@ -48,10 +40,13 @@ class Journey:
 
     def follow(self) -> list[list[float]]:
         """Go to the end or to an exit. Return every point, if the request is for them."""
-        request, flickers = self.request, 0
-        going = not self.failed and self._arrive(starting=True, flips=True)
-        while going and self.t < self.end:
-            due, began = self.lane[at.DUE] if request.events else math.inf, self.t
+        if np.isnan(self.request.first_lanes[2][self.path]).any():  # it failed in an earlier run
+            self.out.failed[self.path] = True
+            return self.points
+        self._arrive(since=self.t, starting=True)
+        flickers = 0
+        while self.t < self.end and not self.lane[at.MET]:
+            due, began = self.lane[at.DUE] if self.request.events else math.inf, self.t
             finish = float(due) if due * (1 + at.SLACK) < self.end else self.end
             for step in self.stepper.strides(self.t, self.x, finish):
                 if not step.x.dot(step.x) < 1e300:
@@ -62,43 +57,39 @@ class Journey:
             flickers = flickers + 1 if self.t - began <= instant else 0
             if flickers > _FLICKERS:
                 raise self._stuck()
-            going = self._arrive(starting=False, flips=step.flips)
-        self.out.failed[self.path] = self.failed
+            self._arrive(since=began)
         return self.points
 
     def _take(self, step: Stride) -> None:
         times, moved = self.request.times, step.t > self.t
-        self.t, self.x = step.t, self._confined(step.x)
+        self.t, self.x = step.t, step.x
         if self.slot < len(times) and step.t >= times[self.slot]:
-            done, self.slot = self.slot, int(times.searchsorted(step.t, side="right"))
-            self._record(
-                slice(done, self.slot), self._confined(step.course(times[done : self.slot]))
-            )
+            passed = slice(self.slot, int(times.searchsorted(step.t, side="right")))
+            self._record(passed, step.course(times[passed]))
         if moved:
             self._trace()
 
-    def _arrive(self, starting: bool, flips: bool) -> bool:
-        """Fire the events of this moment and read the exits. Say whether the path goes on."""
+    def _arrive(self, since: float, starting: bool = False) -> None:
+        """Hold the switches anew, fire the events of this moment, and read the exits."""
         request, out, lane = self.request, self.out, self.lane
-        fired = (request.events or request.conditions) and self._fire_events(starting)
+        lane[at.OLD_T], lane[at.T], self.probe.x[:] = since, self.t, self.x
+        eventful = self.probe.held.switches or request.events or request.conditions
+        fired = eventful and not lane[at.MET] and self._fire_events(starting)
+        self.x = self.probe.x.copy()
         if fired:
             self._trace()
-        elif not flips and self.t == self.end:  # a condition that holds only by rounding is not met
-            lane[at.MET] = 0
-        if lane[at.MET]:
+        if met := int(lane[at.MET]):
             out.exit_times[self.path] = self.t
-            out.met[:, self.path] = [int(lane[at.MET]) >> k & 1 for k in range(len(out.met))]
+            out.met[:, self.path] = [met >> k & 1 for k in range(len(out.met))]
             self._record(slice(1), self.x[:, None])
         elif fired or starting:  # an output at this moment shows the state after its events
             first = int(request.times.searchsorted(self.t * (1 - 2 * at.SLACK)))
-            self.slot = int(request.times.searchsorted(self.t * (1 + at.SLACK), side="right"))
-            self._record(slice(first, self.slot), self.x[:, None])
-        return not lane[at.MET]
+            stop = int(request.times.searchsorted(self.t * (1 + at.SLACK), side="right"))
+            self._record(slice(first, stop), self.x[:, None])
 
     def _fire_events(self, starting: bool) -> bool:
         """As the kernel does it, where a step that meets an exit comes before any event."""
-        lane, fire = self.lane, self.probe.program(settle)
-        lane[at.T], self.probe.x[:] = self.t, self.x
+        lane, fire = self.lane, self.probe.program(arrive)
         before, fired = lane.copy(), 0
         while fire():
             if lane[at.MET] and not (fired or starting):
@@ -110,7 +101,6 @@ class Journey:
             if lane[at.STATUS]:
                 raise explain(self.request, lane)
             self._note_firing(int(lane[at.EVENT]))
-        self.x = self.probe.x.copy()
         return fired > 0
 
     def _note_firing(self, k: int) -> None:
@@ -125,18 +115,19 @@ class Journey:
                 "Use an earlier end, or add an event that brings the model to rest before then."
             )
 
-    def _confined(self, x: np.ndarray) -> np.ndarray:
-        system = self.request.step.system
-        return np.array(system.behind_walls(list(x))) if system.walls else x
-
     def _record(self, slots: slice, x: np.ndarray) -> None:
-        self.out.values[: len(x), self.path, slots] = x
+        self.slot = slots.stop
+        self.out.values[: len(x), self.path, slots] = self._confined(x)
         if self.own_rows:
             self.out.values[len(x) :, self.path, slots] = self.lane[self.own_rows, None]
 
     def _trace(self) -> None:
         if self.request.trace:
-            self.points.append([self.t, *self.x, *self.lane[self.own_rows]])
+            self.points.append([self.t, *self._confined(self.x), *self.lane[self.own_rows]])
+
+    def _confined(self, x: np.ndarray) -> np.ndarray:
+        system = self.request.step.system
+        return np.array(system.behind_walls(list(x))) if system.walls else x
 
     def _tick(self) -> None:
         """Count a piece of work, and stop a run that would never end."""

@@ -25,16 +25,15 @@ class Probe:
     """Lane 0 is the path's. The others serve to look at many pieces of a step at once."""
 
     def __init__(self, request: Request) -> None:
-        self.step, self.size = request.step, len(request.start)
-        self.held = held = programs.held_model(self.step)
-        self.screens = bool(held.tests or [*smooth_nodes(sp.Tuple(*held.drift))])
-        self.w = np.zeros((held.verdict + 1, at.ROW))
-        self.constants = np.array([0.0] * at.PARAMS + list(request.model.params.values()))
+        self.size, self.held = len(request.start), programs.held_model(request.step)
+        self.screens = bool(self.held.switches or [*smooth_nodes(sp.Tuple(*self.held.drift))])
+        self.w = np.zeros((self.held.verdict + 1, at.ROW))
         self.lane = self.w[:, 0]
         self.x, self.old_x, self.answer = (
-            self.lane[row : row + self.size] for row in (at.X, at.X + self.size, held.answer)
+            self.lane[row : row + self.size] for row in (at.X, at.X + self.size, self.held.answer)
         )
-        self.program = cache(partial(_bind, self.step, self.w, self.constants))
+        constants = np.array([0.0] * at.PARAMS + list(request.model.params.values()))
+        self.program = cache(partial(_bind, request.step, self.w, constants))
         self._slopes = self.program(programs.slopes)
 
     def slopes(self, t: float, x: np.ndarray) -> np.ndarray:
@@ -42,13 +41,6 @@ class Probe:
         self.lane[at.T], self.x[:] = t, x
         self._slopes()
         return self.answer.copy()
-
-    def hold(self, t: float, x: np.ndarray) -> None:
-        """Hold the switches as they are at this point."""
-        held = self.held
-        self.slopes(t, x)
-        self.lane[held.holding : held.reading] = self.lane[held.reading : held.verdict]
-        self.w[:, 1:] = self.w[:, :1]
 
     def rounding(self, t: float, x: np.ndarray) -> np.ndarray:
         """How far rounding may have moved each slope."""
@@ -72,7 +64,9 @@ class Probe:
         times = early + (late - early) * _POINTS
         times[-1] = late
         x = course(times)
-        if not depth:  # the course is rounded on the scale of its largest values
+        if not depth:
+            w[:, 1:] = w[:, :1]
+            # The course is rounded on the scale of its largest values.
             w[held.scale : held.scale + size] = np.abs(x).max(axis=1, keepdims=True)
         w[at.OLD_T], w[at.X + size : at.X + 2 * size] = times[:-1:2], x[:, :-1:2]
         w[at.T], w[at.X : at.X + size] = times[2::2], x[:, 2::2]
@@ -81,8 +75,9 @@ class Probe:
         tick()
         finest = depth == _DEEPEST or late - early <= at.LANES / 2 * math.ulp(late)
         while doubts:
-            k = (doubts & -doubts).bit_length() - 1
-            doubts, (a, _, b) = doubts ^ 1 << k, times[2 * k : 2 * k + 3].tolist()
+            k = (doubts & -doubts).bit_length() - 1  # the lowest bit, and so the earliest piece
+            doubts ^= 1 << k
+            a, _, b = times[2 * k : 2 * k + 3].tolist()
             found = None if finest else self.first_flip(a, b, course, tick, depth + 1)
             if found is not None or (flipped[k] and b > a):  # a step can be too short to move t
                 return b if found is None else found

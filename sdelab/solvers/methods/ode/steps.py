@@ -10,7 +10,9 @@ from sdelab.solvers.methods.ode.probe import Course, Probe
 from sdelab.solvers.methods.ode.programs import RTOL
 from sdelab.solvers.methods.ode.tolerance import Tolerance
 
-_CAPPED = 64  # steps for which a limit on their length lasts
+# After so many steps of one length it starts afresh: to lift our limit on them, or else in case
+# LSODA is stuck at one of its own, from an estimate of stiffness that it never revises.
+_CAPPED, _STALE = 64, 1000
 
 
 class Stride(NamedTuple):
@@ -20,7 +22,6 @@ class Stride(NamedTuple):
     x: np.ndarray
     course: Course
     length: float  # before any switch cut it short
-    flips: bool = False
 
 
 class Stepper:
@@ -35,30 +36,32 @@ class Stepper:
     def strides(self, t: float, x: np.ndarray, finish: float) -> Iterator[Stride]:
         """The steps up to `finish`, or to the first switch, or to just past a stall."""
         probe, tolerance, start = self.probe, self.tolerance, x
-        probe.hold(t, x)
         tolerance.reset()
-        steps, cap, capped = self._lsoda(t, x, finish, self.longest), self.longest, 0
+        cap, length, alike = self.longest, 0.0, 0
+        steps = self._lsoda(t, x, finish, cap)
         while t < finish:
             self.tick()
             step, shortest = next(steps, None), 1e-13 * max(t, min(finish, 1.0))
             doubt, coarse = probe.screen(t, x, step.t, step.x) if step else (True, True)
             if step is None or (coarse and step.length <= shortest):
-                yield self._cut(t, self._hop(t, x, min(t + shortest, finish), start))
+                hop = self._hop(t, x, min(t + shortest, finish), start)
+                yield self._cut(t, hop) or hop
                 return
             if coarse:
-                cap, capped = step.length / 4, 0
+                cap, alike = step.length / 4, 0
                 steps = self._lsoda(t, x, finish, cap)
             elif tolerance.amend(step.t, step.length, x, step.x):
                 steps = self._lsoda(t, x, finish, cap)
-            elif doubt and (cut := self._cut(t, step)).flips:
+            elif doubt and (cut := self._cut(t, step)):
                 yield cut
                 return
             else:
                 yield step
-                t, x = step.t, step.x
-                capped += cap < self.longest and step.length > 0.9 * cap
-                if capped == _CAPPED:
-                    steps, cap, capped = self._lsoda(t, x, finish, self.longest), self.longest, 0
+                alike = alike + 1 if math.isclose(step.length, length, rel_tol=1e-3) else 0
+                t, x, length = step.t, step.x, step.length
+                if alike == (_CAPPED if cap < self.longest else _STALE):
+                    cap, alike = self.longest, 0
+                    steps = self._lsoda(t, x, finish, cap)
 
     def _lsoda(self, t: float, x: np.ndarray, finish: float, cap: float) -> Iterator[Stride]:
         """Its steps until it stalls. Its clock starts at 0, where steps can be as short as any."""
@@ -90,9 +93,9 @@ class Stepper:
 
         return Stride(late, x + (late - t) * slopes, course, late - t)
 
-    def _cut(self, t: float, step: Stride) -> Stride:
+    def _cut(self, t: float, step: Stride) -> Stride | None:
         """The step as far as its first switch, if it has one."""
         flip = self.probe.first_flip(t, step.t, step.course, self.tick)
         if flip is None:
-            return step
-        return step._replace(t=flip, x=step.course(np.array([flip]))[:, 0], flips=True)
+            return None
+        return step._replace(t=flip, x=step.course(np.array([flip]))[:, 0])
