@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
+Band = tuple[np.ndarray, np.ndarray]  # the lower and the upper edge
 _COLUMNS = 2000  # more than a figure has pixels across
 _noisy: WeakSet[Line2D] = WeakSet()  # the lines of random runs
 _smooth: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()  # the others, and how to rename each
@@ -67,19 +68,9 @@ def draw_paths(ax: Axes, t: np.ndarray, rows: np.ndarray, jumps: bool, look: Loo
         line["label"] = None
 
 
-def draw_spread(
-    ax: Axes,
-    t: np.ndarray,
-    rows: np.ndarray,
-    jumps: bool,
-    mean: np.ndarray,
-    band: np.ndarray,
-    look: Look,
-) -> None:
-    """Draw the mean of many paths over a band that holds 90% of them, and a few of the paths."""
+def draw_spread(ax: Axes, t: np.ndarray, mean: np.ndarray, band: np.ndarray, look: Look) -> None:
+    """Draw the mean of many paths over a band that holds 90% of them."""
     ax.fill_between(t, *band, color=look["color"], alpha=0.16, linewidth=0)
-    faint: Look = {"color": look["color"], "linewidth": 0.7, "alpha": 0.5}
-    draw_paths(ax, t, rows, jumps, faint)
     label = look["label"] and f"{look['label']}{SPREAD}"
     draw_paths(ax, t, mean[None], False, {"linewidth": 2.2, **look, "label": label})
 
@@ -102,12 +93,10 @@ def tell_apart(ax: Axes, lines: Iterable[Line2D], random: bool, style: dict[str,
             line.set(color=darker, linestyle="--", zorder=2.5, label=label)
 
 
-def draw_share(
-    ax: Axes, t: np.ndarray, share: np.ndarray, band: tuple[np.ndarray, ...] | None, look: Look
-) -> None:
+def draw_share(ax: Axes, t: np.ndarray, share: np.ndarray, band: Band | None, look: Look) -> None:
     """Draw a share against time, inside its confidence band if it has one."""
     if band is not None:
-        ax.fill_between(t, band[0], band[1], color=look["color"], alpha=0.25, linewidth=0)
+        ax.fill_between(t, *band, color=look["color"], alpha=0.25, linewidth=0)
     ax.plot(t, share, **look)
 
 
@@ -123,34 +112,30 @@ def draw_exact(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, **styl
     ax.plot(x, y, **line | look(label or "", "black", style, 1))
 
 
-def bin_edges(some: np.ndarray, last: float, bins: int) -> np.ndarray:
-    """Edges of about `bins` bins that cover times up to `last`, given `some` of those times.
+def bin_edges(some: np.ndarray, low: float, high: float, bins: int, cut: bool) -> np.ndarray:
+    """Edges of about `bins` bins for values from `low` to `high`, given `some` of those values.
 
-    Times from a fixed-step method lie on multiples of the step. Every bin must then hold the
-    same number of multiples, or the histogram grows teeth that are not in the process.
+    Counts lie on a lattice, and so do the times of a fixed-step method. Every bin must then hold
+    the same number of its points, or the histogram grows teeth that are not in the process.
+    If the values were `cut` off at `high`, the last bin ends there too.
     """
-    gaps = np.diff(np.unique(some[some < last]), prepend=0)
-    step = gaps[gaps > 1e-9 * last].min(initial=last)
-    multiples = some[some < last] / step
-    if step == last or np.abs(multiples - multiples.round()).max() > 1e-4:
-        return np.linspace(0, last, bins + 1)
-    width = step * max(round(last / bins / step), 1)
-    start = step / 2 if some.min() > 0 else -step / 2
-    edges = start + width * np.arange(np.ceil((last - start) / width) + 1)
-    return np.minimum(edges, last + step / 2)
+    offsets, span = np.unique(some) - low, high - low
+    gaps = np.diff(offsets, prepend=0)
+    step = gaps[gaps > 1e-9 * span].min(initial=np.inf)
+    multiples = offsets / step
+    if step == np.inf or np.abs(multiples - multiples.round()).max() > 1e-4:
+        return np.linspace(low, high, bins + 1)
+    width = step * max(round(span / bins / step), 1)
+    start = step / 2 if offsets[0] > 0 else -step / 2
+    edges = start + width * np.arange(np.ceil((span - start) / width) + 1)
+    return low + (np.minimum(edges, span + step / 2) if cut else edges)
 
 
 def value_edges(samples: np.ndarray, bins: int | None) -> np.ndarray:
-    """Edges of about `bins` bins. On a lattice, such as counts, each holds equally many points."""
-    values = np.unique(samples)
-    low, span = values[0], values[-1] - values[0]
-    if span == 0 or ((values == values.round()).all() and span < (bins or 101)):
-        half = max(0.5, abs(low) * 1e-15 if span == 0 else 0)
-        return low + half * np.arange(-1, 2 * span + 2, 2)
-    bins, gaps = bins or 40, np.diff(values)
-    step = gaps[gaps > 1e-9 * span].min()
-    multiples = (values - low) / step
-    if np.abs(multiples - multiples.round()).max() > 1e-4:
-        return np.linspace(low, values[-1], bins + 1)
-    width = step * max(round(span / bins / step), 1)
-    return low - step / 2 + width * np.arange(np.ceil((span + step / 2) / width) + 1)
+    """A bin for each count, if there are no more than `bins` or 101; or else about `bins` or 40."""
+    low, high = samples.min(), samples.max()
+    if low == high:
+        return low + max(0.5, abs(low) * 1e-15) * np.array([-1, 1])
+    if (samples == samples.round()).all() and high - low < (bins or 101):
+        return low - 0.5 + np.arange(high - low + 2)
+    return bin_edges(samples, low, high, bins or 40, cut=False)

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from sdelab.guards import SdelabError, real
 
 _CHUNK = 250_000  # samples handled at a time, so that ten million are never copied whole
-HUGE = 1e8  # past this, samples are measured from one of them, or rounding would blur their spread
 
 
 @dataclass(frozen=True, repr=False)
@@ -252,25 +251,23 @@ def mean_estimate(samples: np.ndarray, where: np.ndarray | None = None) -> Estim
     if n == 0:
         return Estimate(math.nan, math.nan)
     with np.errstate(over="ignore", invalid="ignore"):
-        # Measured from one of them, equal samples have exactly their own mean and no spread.
+        # Measured from one of them, equal samples have no spread, and huge ones keep theirs.
         first = samples[0 if where is None else where.argmax()]
         shift = sum((part - first).sum() for part in chunks(samples, where)) / n
-        mean = first + shift
-        lost = shift - (mean - first) if abs(first) > HUGE else 0.0  # to the rounding of the mean
-        squares = sum(np.square(part - mean - lost).sum() for part in chunks(samples, where))
-    return Estimate(mean, math.sqrt(squares / (n - 1) / n) if n > 1 else math.nan, count=n)
+        squares = sum(np.square(part - first - shift).sum() for part in chunks(samples, where))
+    return Estimate(first + shift, math.sqrt(squares / (n - 1) / n) if n > 1 else math.nan, count=n)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def var_estimate(samples: np.ndarray) -> Estimate:
     """The unbiased variance. Its error uses the fourth moment, since counts are not normal."""
     n = samples.size
     if n < 2:
         return Estimate(math.nan, math.nan, _note="a variance needs two samples or more")
-    with np.errstate(over="ignore", invalid="ignore"):
-        samples = samples - samples[0] if abs(samples[0]) > HUGE else samples
-        squares = np.square(samples - mean_estimate(samples).value)
-        var = squares.sum() / (n - 1)
-        kurtosis = np.square(squares / var).mean() if var else 1.0
+    offsets = samples - samples[0]
+    squares = np.square(offsets - offsets.mean())
+    var = squares.sum() / (n - 1)
+    kurtosis = np.square(squares / var).mean() if var else 1.0
     return Estimate(var, var * math.sqrt(max(kurtosis - (n - 3) / (n - 1), 0) / n), count=n)
 
 

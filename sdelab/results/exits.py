@@ -73,7 +73,8 @@ class ExitTimes(Reported):
         random: bool = True,
         _quantities: Quantities | None = None,
     ) -> None:
-        self.times, self.state = times, ByName(variables, state, _quantities, times, t_max)
+        self.times = times
+        self.state = ByName(dict(zip(variables, state)), _quantities, times, t_max)
         self.conditions, self.variables = tuple(conditions), tuple(variables)
         self.t_max, self.seed, self.method = t_max, seed, method
         self.failed = int(np.count_nonzero(failed))
@@ -137,11 +138,10 @@ class ExitTimes(Reported):
         The outcome is the condition that it met, or "tied", "unfinished" or "failed".
         """
         outcome = np.array(self.conditions, dtype=object)[self._met.argmax(axis=0)]
+        stayed, finite = ~self._exited(None), np.isfinite(list(self.state.values())).all(axis=0)
         outcome[self._ties()] = "tied"
-        outcome[~self._exited(None)] = "unfinished"
-        outcome[~np.isfinite(list(self.state.values())).all(axis=0) & ~self._exited(None)] = (
-            "failed"
-        )
+        outcome[stayed] = "unfinished"
+        outcome[stayed & ~finite] = "failed"
         ours = {"path": np.arange(self.times.size), "time": self.times, "outcome": outcome}
         return frame(ours, self.state)
 
@@ -160,14 +160,16 @@ class ExitTimes(Reported):
         probability. Other keywords, such as `color` and `label`, go to Matplotlib.
         """
         choose(kind, ("cumulative", "histogram"), "kind")
-        names = [self._name(condition) for condition in conditions or self.conditions]
+        names = [find_condition(c, self.conditions) for c in conditions or self.conditions]
         bins, ax, n = whole(bins, "bins"), axes(ax), max(self._count, 1)
         exited = self._exited(None)
         last = float(self.times.max(where=exited, initial=0)) or self.t_max or 1.0
         if kind == "cumulative":
             edges = np.linspace(0, max(last, min(1.05 * last, self.t_max)), 501)
         else:
-            edges = figures.bin_edges(next(chunks(self.times, exited))[:2000], last, bins)
+            some = next(chunks(self.times, exited))[:2000]
+            # The last time may end a shorter step than the others.
+            edges = figures.bin_edges(some[some < last], 0, last, bins, cut=True)
         for name in names:
             look = figures.look(name, self._colour(name), style, len(names))
             by = self._hits(edges, name) / n
@@ -181,13 +183,10 @@ class ExitTimes(Reported):
             return finish(ax, "time", EXITED)
         return finish(ax, "exit time", "probability density")
 
-    def _name(self, condition: str) -> str:
-        return find_condition(condition, self.conditions)
-
     def _exited(self, condition: str | None) -> np.ndarray:
         if condition is None:
             return np.logical_or.reduce(self._met)
-        return self._met[self.conditions.index(self._name(condition))]
+        return self._met[self.conditions.index(find_condition(condition, self.conditions))]
 
     def _hits(self, t: np.ndarray, condition: str | None) -> np.ndarray:
         """How many paths had exited by each time."""

@@ -15,32 +15,24 @@ from sdelab.guards import SdelabError, choose, real, whole
 from sdelab.plotting import figures
 from sdelab.plotting.style import axes, colours, finish
 from sdelab.results.display import Report, Reported, counted, failure_notes, frame, origin
-from sdelab.results.estimate import HUGE, STATISTICS, Estimate, share_estimate
+from sdelab.results.estimate import STATISTICS, Estimate, share_estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
 _FEW = 10  # with more paths than this, a plot summarises them
+_HUGE = 1e8  # past this, values are measured from one of them
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class ByName(Mapping[str, np.ndarray]):
-    """The rows of an array, looked up by variable, or combined by an expression."""
+    """Arrays over paths, looked up by variable, or combined by an expression."""
 
+    _rows: dict[str, np.ndarray]
     _quantities: Quantities | None = None  # these defaults serve pickles that lack them
     _t: np.ndarray | None = None
-    _t_max = np.inf
-
-    def __init__(
-        self,
-        variables: Sequence[str],
-        rows: np.ndarray,
-        quantities: Quantities | None = None,
-        t: np.ndarray | None = None,
-        t_max: float = np.inf,
-    ) -> None:
-        self._rows = dict(zip(variables, rows))
-        self._quantities, self._t, self._t_max = quantities, t, t_max
+    _t_max: float = np.inf
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name in self:
@@ -61,13 +53,10 @@ class ByName(Mapping[str, np.ndarray]):
         return repr(self._rows)
 
 
-def _centred(rows: np.ndarray) -> tuple[np.ndarray | float, np.ndarray]:
+def _centred(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An offset, and the rows less it. A sum of huge counts would round their differences away."""
-    huge = np.isfinite(rows[:1]) & (np.abs(rows[:1]) > HUGE)
-    if not huge.any():
-        return 0.0, rows
-    offset = np.where(huge[0], rows[0], 0.0)
-    return offset, rows - offset
+    offset = np.where(np.isfinite(rows[0]) & (np.abs(rows[0]) > _HUGE), rows[0], 0.0)
+    return offset, rows - offset if offset.any() else rows
 
 
 class History(NamedTuple):
@@ -163,24 +152,21 @@ class Paths(_Course):
     def mean(self, name: str | None = None) -> np.ndarray:
         """The mean at each time."""
         offset, rows = _centred(self._rows(name))
-        return offset + rows.mean(axis=0) if len(rows) else np.full(self.t.size, np.nan)
+        return offset + rows.mean(axis=0)
 
     def var(self, name: str | None = None) -> np.ndarray:
         """The unbiased variance at each time; NaN from a single random path."""
         rows = _centred(self._rows(name))[1]
-        if len(rows) and not self._random:
+        if not (self._random or self.failed):
             return np.zeros(self.t.size)
         return rows.var(axis=0, ddof=1) if len(rows) > 1 else np.full(self.t.size, np.nan)
 
     def quantile(self, name: str, q: ArrayLike) -> np.ndarray:
         """The value that a share `q` of paths lie under at each time; a row for each of many q."""
-        rows = self._rows(name)
         shares = np.reshape([real(share, "q") for share in np.ravel(q)], np.shape(q))
         if ((shares < 0) | (shares > 1)).any():
             raise SdelabError(f"q must lie from 0 to 1 (0.5 is the median), but it is {shares}.")
-        if not len(rows):
-            return np.full((*shares.shape, self.t.size), np.nan)
-        return np.quantile(rows, shares, axis=0)
+        return np.quantile(self._rows(name), shares, axis=0)
 
     def estimate(
         self, name: str | None = None, t: float | None = None, stat: str = "mean"
@@ -223,11 +209,11 @@ class Paths(_Course):
             shown = 0
         for name, own in chosen.items():
             rows, look = self[name][: min(shown, n)], figures.look(name, own, style, len(chosen))
-            if n <= _FEW:
-                figures.draw_paths(ax, self.t, rows, self._jumps, look)
-            else:
+            faint: figures.Look = {"color": look["color"], "linewidth": 0.7, "alpha": 0.5}
+            figures.draw_paths(ax, self.t, rows, self._jumps, look if n <= _FEW else faint)
+            if n > _FEW:
                 band = self.quantile(name, [0.05, 0.95])
-                figures.draw_spread(ax, self.t, rows, self._jumps, self.mean(name), band, look)
+                figures.draw_spread(ax, self.t, self.mean(name), band, look)
         return self._finish(ax, chosen, drawn, style)
 
     def hist(
@@ -275,7 +261,10 @@ class Paths(_Course):
         return samples
 
     def _rows(self, name: str | None) -> np.ndarray:
+        """The paths that have not failed; if there are none, one row of NaN."""
         rows = self[self._name(name)]
+        if self.failed == len(rows):
+            return np.full((1, self.t.size), np.nan)
         return rows[self._finite] if self.failed else rows
 
     def _column(self, t: float | None) -> int:
