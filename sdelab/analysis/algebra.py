@@ -5,14 +5,15 @@ from itertools import compress
 import numpy as np
 import sympy as sp
 
-from sdelab.analysis.cases import TooHard
-from sdelab.analysis.elimination import Solution, eliminate
+from sdelab.analysis.cases import Case, Solution
+from sdelab.analysis.elimination import Elimination, TooHard
 from sdelab.analysis.flow import Flow
 
 
 def solve(flow: Flow) -> list[tuple[np.ndarray, str]]:
     """The exact equilibria, each with the description of its family if it has one."""
-    solutions = eliminate(flow.equations + flow.conditions, flow.unknowns, flow.params)
+    general = Case(Elimination(flow.unknowns), flow.params, signs={})
+    solutions = general.solve(flow.equations + flow.conditions)
     points: list[np.ndarray] = []
     families: list[tuple[Solution, np.ndarray, set[int]]] = []  # with a point, and closed edges
     for solution in sorted(solutions, key=lambda s: (len(s.values), not s.near)):

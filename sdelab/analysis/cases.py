@@ -1,24 +1,33 @@
-"""Rates as fractions of polynomials, in one case of their switches, kinks and zero divisors."""
+"""Piecewise rational equations, solved in each case of their switches, kinks and zero divisors."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import sympy as sp
-from sympy.polys.rings import PolyElement, PolyRing
+from sympy.polys.rings import PolyElement
 
+from sdelab.analysis.elimination import MOST_DEGREE, Elimination, TooHard, raised, small, value_at
 from sdelab.equations.evaluate import evaluate
 from sdelab.equations.expressions import Hill, add, is_divisor, multiply, power
 
-_MOST_DEGREE, _MOST_TERMS = 30, 100
 NONZERO = 2  # what a case may say of a polynomial, besides the signs -1, 0 and 1
 
 Ratio = tuple[PolyElement, PolyElement]  # top and bottom; a bottom of zero is infinity
 
 
-class TooHard(Exception):
-    """The system is not rational, or not within reach of elimination."""
+class Solution(NamedTuple):
+    """An unknown that `values` leaves out is free, as long as all of `region` is positive.
+
+    A `near` solution is a fold that the equations only just miss or cross.
+    """
+
+    values: dict[sp.Symbol, sp.Expr]
+    region: list[sp.Expr]
+    near: bool
 
 
 @dataclass
@@ -42,21 +51,45 @@ def decimal(number: float) -> sp.Rational:
 class Case:
     """The signs that some irreducible polynomials are taken to have."""
 
-    ring: PolyRing
+    algebra: Elimination
     params: Mapping[str, float]
-    factorise: Callable[[PolyElement], list[tuple[PolyElement, int]]]
     signs: dict[PolyElement, int]
+
+    def solve(self, equations: Sequence[sp.Expr]) -> Iterator[Solution]:
+        """Solve equations = 0, in this case and in those that it splits into."""
+        self.algebra.spend(40 * len(equations) // self.algebra.ring.ngens)
+        zero = [p for p, sign in self.signs.items() if sign == 0]
+        nonzero = [p for p, sign in self.signs.items() if sign != 0]
+        with suppress(TooHard):  # Most cases contradict themselves, and can be dropped early.
+            if zero and not list(self.algebra.solve(zero, nonzero)):
+                return
+        try:
+            for top, _ in map(self.ratio, equations):
+                if top and top.is_ground:
+                    return
+                zero.append(top)
+        except Split as split:
+            for sign in split.signs:
+                signs = self.signs | {split.polynomial: sign}
+                yield from replace(self, signs=signs).solve(equations)
+            return
+        sides = [sign * p for p, sign in self.signs.items() if abs(sign) == 1]
+        for found, near in self.algebra.solve(zero, nonzero):
+            levels = [value_at(p, found) for p in sides]
+            if all(level.free_symbols or level > 0 for level in levels):
+                region = [p.as_expr() for p, level in zip(sides, levels) if level.free_symbols]
+                yield Solution(found, region, near)
 
     def ratio(self, node: sp.Expr) -> Ratio:
         """What an expression comes to in this case, in which 0/0 is 0 as it is in a run."""
-        ring, unknowns = self.ring, self.ring.symbols
+        ring, unknowns = self.algebra.ring, self.algebra.ring.symbols
         if node in unknowns or node.is_Rational:
             return ring(node), ring.one
         if (node.is_Add or node.is_Mul) and node.free_symbols:
             return self._sum(node) if node.is_Add else self._product(node)
         if node.is_Pow and not node.exp.has(*unknowns):
             n = float(evaluate(node.exp, self.params))
-            if n.is_integer() and abs(n) <= _MOST_DEGREE:
+            if n.is_integer() and abs(n) <= MOST_DEGREE:
                 top, bottom = self.ratio(node.base)
                 if n < 0:
                     top, bottom = bottom, ring.zero if self._vanishes(top) else top
@@ -85,23 +118,23 @@ class Case:
         raise TooHard
 
     def _sum(self, node: sp.Add) -> Ratio:
-        top, bottom = self.ring.zero, self.ring.one
+        top, bottom = self.algebra.ring.zero, self.algebra.ring.one
         for a, b in map(self.ratio, node.args):
             top, bottom = _reduced(top * b + a * bottom, bottom * b)
-        return (top, bottom) if bottom else (self.ring.one, bottom)
+        return (top, bottom) if bottom else (self.algebra.ring.one, bottom)
 
     def _product(self, node: sp.Mul) -> Ratio:
-        top, bottom, undefined = self.ring.one, self.ring.one, False
+        top, bottom, undefined = self.algebra.ring.one, self.algebra.ring.one, False
         for factor in node.args:
             a, b = self.ratio(factor)
             if not a and node.has(sp.Piecewise):  # A switch turns the whole term off.
-                return a, self.ring.one
+                return a, self.algebra.ring.one
             undefined |= not (b or is_divisor(factor) or node.has(sp.Piecewise))  # 0 times inf
             top, bottom = _reduced(top * a, bottom * b)
         if bottom:
             return top, bottom
         zero = not undefined and self._vanishes(top)
-        return (bottom, self.ring.one) if zero else (self.ring.one, bottom)
+        return (bottom, self.algebra.ring.one) if zero else (self.algebra.ring.one, bottom)
 
     def _holds(self, condition: sp.Basic) -> bool:
         if condition.is_Relational:
@@ -112,7 +145,7 @@ class Case:
         return bool(condition.func(*map(self._holds, condition.args)))
 
     def _vanishes(self, p: PolyElement) -> bool:
-        factors = [f for f, _ in self.factorise(p)]
+        factors = [f for f, _ in self.algebra.factorise(p)]
         if not p or any(self.signs.get(f) == 0 for f in factors):
             return True
         for factor in (f for f in factors if f not in self.signs):
@@ -126,26 +159,12 @@ class Case:
         if self._vanishes(top):
             return 0
         sign = 1 if top.LC * bottom.LC > 0 else -1
-        for factor in (f for f, n in self.factorise(top) + self.factorise(bottom) if n % 2):
+        factors = self.algebra.factorise(top) + self.algebra.factorise(bottom)
+        for factor in (f for f, n in factors if n % 2):
             if self.signs.get(factor, NONZERO) == NONZERO:
                 raise Split(factor, (1, -1))
             sign *= self.signs[factor]
         return sign
-
-
-def small(p: PolyElement) -> PolyElement:
-    """p, if it is still of a size to work with."""
-    digits = max(
-        (c.numerator.bit_length() + c.denominator.bit_length() for c in p.values()), default=0
-    )
-    if len(p) > _MOST_TERMS or max(map(sum, p), default=0) > _MOST_DEGREE or digits > 2000:
-        raise TooHard
-    return p
-
-
-def raised(p: PolyElement, n: int) -> PolyElement:
-    """p to the power n, given up as soon as it is too large."""
-    return small(raised(p, n - 1) * p) if n else p.ring.one
 
 
 def _reduced(top: PolyElement, bottom: PolyElement) -> Ratio:

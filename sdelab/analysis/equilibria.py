@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdelab.analysis.algebra import solve
-from sdelab.analysis.cases import TooHard
+from sdelab.analysis.elimination import TooHard
 from sdelab.analysis.flow import Flow
 from sdelab.analysis.search import freedom, most_found, search
 from sdelab.equations.reactions import Reactions
