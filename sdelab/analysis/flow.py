@@ -27,13 +27,7 @@ class Flow:
     """
 
     def __init__(self, model: Reactions | SDE, verb: str) -> None:
-        if not isinstance(model, Reactions | SDE):
-            cure = "To see where a Map settles, run it with sl.simulate."
-            cure = "Call it, as in sl.models.sis()." if callable(model) else cure
-            raise SdelabError(
-                f"{verb} needs a Reactions or an SDE model, whose equations it can read, but got "
-                f"{type(model).__name__}. {cure}"
-            )
+        _check(model, verb)
         too_large = SdelabError(
             f"{verb} takes up to 100 variables, and fewer if most of them affect each other. "
             'To see where this model settles, run sl.simulate with method="ode".'
@@ -44,27 +38,14 @@ class Flow:
         self.names, self.params = model.variables, model.params
         self.unknowns = [symbol(name) for name in self.names]
         self.start = np.array(list(model.initial.values()), dtype=float)
-        if any(f.has(TIME) for f in self.drift):
-            raise SdelabError(
-                f"{verb} needs rates that do not change with time, but these hold t. "
-                "Put a parameter in the place of t to freeze them, or use sl.simulate."
-            )
-        if model.events:
-            raise SdelabError(
-                f"{verb} reads only the rates, and where this model comes to rest also depends on "
-                f"the event {model.events[0].text.strip()!r:.100}. Leave the events out to study "
-                "the flow between them, or use sl.simulate."
-            )
         self.walls = np.array([[-np.inf], [np.inf]]).repeat(len(self.names), axis=1)
         self.equations, self.conditions = list(self.drift), list[sp.Expr]()
         for walls, reflects in ((model.absorbing, False), (model.reflecting, True)):
             for name, side in product(walls, (0, 1)):
                 if (wall := walls[name][side]) is not None:
                     self._add_wall(self.names.index(name), side, wall, reflects)
-        typed = sp.Tuple(*self.equations).atoms(sp.Number)
-        self.numbers = np.unique(
-            np.abs([0, 1, *self.start, *self.params.values(), *map(float, typed)])
-        )
+        typed = map(float, sp.Tuple(*self.equations).atoms(sp.Number))
+        self.numbers = np.unique(np.abs([0, 1, *self.start, *self.params.values(), *typed]))
         self.scale = np.where(self.start == 0, np.abs(self.start).max() or 1, np.abs(self.start))
         laws = _conservation_laws(tuple(self.equations))
         self.kept = [i for i in range(len(self.names)) if i not in laws]
@@ -175,6 +156,28 @@ class Flow:
         return clear.all(axis=-1) & np.isfinite(self.at(self.drift_slopes, x)).all(axis=-1)
 
 
+def _check(model: Reactions | SDE, verb: str) -> None:
+    """Refuse a model whose rates alone do not say where it comes to rest."""
+    if not isinstance(model, Reactions | SDE):
+        cure = "To see where a Map settles, run it with sl.simulate."
+        cure = "Call it, as in sl.models.sis()." if callable(model) else cure
+        raise SdelabError(
+            f"{verb} needs a Reactions or an SDE model, whose equations it can read, but got "
+            f"{type(model).__name__}. {cure}"
+        )
+    if any(f.has(TIME) for f in model.deterministic().drift):
+        raise SdelabError(
+            f"{verb} needs rates that do not change with time, but these hold t. "
+            "Put a parameter in the place of t to freeze them, or use sl.simulate."
+        )
+    if model.events:
+        raise SdelabError(
+            f"{verb} reads only the rates, and where this model comes to rest also depends on "
+            f"the event {model.events[0].text.strip()!r:.100}. Leave the events out to study "
+            "the flow between them, or use sl.simulate."
+        )
+
+
 def _size(e: sp.Basic) -> int:
     return 1 + sum(map(_size, e.args))
 
@@ -203,19 +206,18 @@ def _uncancelled(e: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=64)
 def _conservation_laws(drift: tuple[sp.Expr, ...]) -> dict[int, np.ndarray]:
-    """Weighted totals that stay constant whatever the parameters, by the variable each fixes."""
+    """Weighted totals that stay constant whatever the parameters, by the variable each fixes.
+
+    That is its last, which has the weight 1 in it and is in no other.
+    """
     rows: dict[sp.Expr, list] = {}
     for i, f in enumerate(drift):
         for weight, term in (t.as_coeff_Mul() for t in terms(f.doit()) if t != 0):
             row = rows.setdefault(term, [0] * len(drift))
             row[i] += weight if weight.is_Rational else decimal(weight)
-    reduced, moving = sp.Matrix(list(rows.values())).rref()
-    laws = {}
+    laws = [np.array(weights).ravel() for weights in sp.Matrix(list(rows.values())).nullspace()]
     # If nothing moves at all, every state is an equilibrium, and that is the better report.
-    for i in sorted(set(range(len(drift))) - set(moving)) if moving else ():
-        weights = {i: sp.S.One} | {k: -reduced[row, i] for row, k in enumerate(moving)}
-        laws[i] = np.array([weights.get(k, sp.S.Zero) for k in range(len(drift))])
-    return laws
+    return {law.nonzero()[0][-1]: law for law in laws} if len(laws) < len(drift) else {}
 
 
 def _as_usual(law: np.ndarray, laws: Iterable[np.ndarray]) -> np.ndarray:

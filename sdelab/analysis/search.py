@@ -101,9 +101,11 @@ def _descend(flow: Flow, x: np.ndarray, cutoff: float = 1e-15) -> np.ndarray:
     """
     fractions = np.array([1, 0.5, 0.1, 0.01, 0.001])[:, None, None]
     ends, moving, others = x.copy(), np.arange(len(x)), 1 - np.eye(x.shape[1])
+    f = flow.at(flow.equations, x)
     for _ in range(min(80, 200_000 // flow.size)):
-        x = ends[moving]
-        f, jacobian = flow.at(flow.equations, x), _finite(flow.jacobian(x))
+        if not len(moving):
+            break
+        jacobian = _finite(flow.jacobian(x))
         # A species that is absent, and that nothing brings back, stays exactly absent.
         gone = ((x == 0) | flow.on_wall(x)) & (f == 0) & ~(jacobian * others).any(axis=2)
         # Rows and columns are scaled, so that no variable's units matter.
@@ -114,13 +116,12 @@ def _descend(flow: Flow, x: np.ndarray, cutoff: float = 1e-15) -> np.ndarray:
         inverse = np.linalg.pinv(scaled * stretch[:, None], cutoff)
         step = units * stretch * (inverse @ _finite(f * weight)[..., None])[..., 0]
         tries = x - fractions * step
-        miss = np.linalg.norm(flow.at(flow.equations, tries) * weight, axis=2)
-        better = miss < np.linalg.norm(f * weight, axis=1)
-        gain = better.any(axis=0)
-        moving = moving[gain]
-        ends[moving] = tries[better.argmax(axis=0), np.arange(len(x))][gain]
-        if not len(moving):
-            break
+        misses = flow.at(flow.equations, tries)
+        better = np.linalg.norm(misses * weight, axis=2) < np.linalg.norm(f * weight, axis=1)
+        gains = np.flatnonzero(better.any(axis=0))
+        longest = better.argmax(axis=0)[gains]
+        moving, x, f = moving[gains], tries[longest, gains], misses[longest, gains]
+        ends[moving] = x
     for wall in flow.walls:
         ends = np.where(np.abs(ends - wall) < 1e-9 * np.abs(ends), wall, ends)
     return np.where(np.abs(ends) < 1e-150, 0, ends)  # or products of it would underflow

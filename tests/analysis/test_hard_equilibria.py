@@ -153,6 +153,15 @@ def test_the_search(text):
     assert OTHERS[text] or not points
 
 
+def test_six_variables_across_twenty_powers_of_ten():
+    text = """a' = 2.21*a^0.84 - 0.902*a; b' = 1e-9*a^0.3 - b^1.5; c' = c*log(1e4/c);
+        d' = 6.67*d^0.91 - 0.162*d; e' = 1000*d^0.3 - e^1.5; f' = f*log(1e8/f)"""
+    feasible = [e for e in sl.equilibria(ode(text)) if e.feasible]
+    assert len(feasible) == 2**4  # each of a, c, d and f is there or absent
+    a, d = (2.21 / 0.902) ** (1 / 0.16), (6.67 / 0.162) ** (1 / 0.09)
+    assert_found(feasible[-1:], [(a, 1e-6 * a**0.2, 1e4, d, 100 * d**0.2, 1e8, S)])
+
+
 def test_rounding_round_a_flat_root_is_scaled_with_its_units():
     model = ode("X = n/u; n' = u*(2*X^2 - X*(1 - exp(-X)) - X^3)", 1e-8, u=1e-8)
     assert [e.stability for e in sl.equilibria(model) if abs(e.state["n"]) < 1e-10] == [Q]

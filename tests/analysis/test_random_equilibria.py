@@ -4,6 +4,7 @@ Each model is drawn in units of order 1, where SciPy follows it with rates that 
 sdelab gets the same model with every variable in other units, from 1e-12 to 1e12.
 """
 
+import math
 import os
 
 import numpy as np
@@ -51,7 +52,7 @@ def test_every_point_is_still_and_every_run_ends_at_one(seed):
 
     def terms(x):
         values = FUNCTIONS | dict(zip(names, x))
-        return [np.nan_to_num(eval(row, values), posinf=np.inf) for row in code]
+        return [[0 if math.isnan(term) else term for term in eval(row, values)] for row in code]
 
     def run(x, t_end):
         def far(t, x):
@@ -62,7 +63,7 @@ def test_every_point_is_still_and_every_run_ends_at_one(seed):
         return solve_ivp(lambda t, x: [*map(sum, terms(x.clip(0)))], (0, t_end), x, **how).y.T
 
     for e, x in zip(points, states):
-        assert all(abs(sum(row)) <= 1e-9 * sum(abs(row)) for row in terms(x)), story
+        assert all(abs(sum(row)) <= 1e-9 * sum(map(abs, row)) for row in terms(x)), story
         rates = np.abs(e.eigenvalues.real)
         if e.feasible and e.stability != "undecided" and x.max() < 100 and rates.min() > 0.02:
             nudge = 1e-6 * rng.uniform(0.5, 1, len(x)) * np.where(x > 0, x, 1e-3)
