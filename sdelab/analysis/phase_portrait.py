@@ -77,37 +77,24 @@ def phase_portrait(
     box = _frame(np.array(marks, dtype=float), curves)
     box = np.array([chosen.get(name, edges) for name, edges in zip(flow.names, box)])
 
-    ax = (
-        plt.figure(figsize=(6, 5)).add_subplot(projection="3d")
-        if ax is None and n == 3
-        else axes(ax)
-    )
-    if n == 1:
-        _draw_line(ax, flow, box[0])
-    elif n == 2:
-        _draw_plane(ax, flow, box)
-    for draw, walls in zip((ax.axvline, ax.axhline), flow.walls.T if n < 3 else ()):
-        for wall in walls[np.isfinite(walls)]:
-            named = "wall" in ax.get_legend_handles_labels()[1]
-            draw(wall, color="0.45", ls=":", label="" if named else "wall")
-    for curve in curves:
-        ax.plot(*curve.T, color="0.25", lw=0.7 if n == 3 else 1.2, marker="s", ms=4, markevery=[0])
-    for stability, fill in _FILL.items():
-        alike = [e for e in points if (_LINE if e.family else e.stability) == stability]
-        at = np.reshape([list(e.state.values()) for e in alike], (-1, n))
-        at = at[((box[:, 0] <= at) & (at <= box[:, 1])).all(axis=1)]
-        if len(at):
-            where = [at[:, 0], 0 * at[:, 0]] if n == 1 else at.T
-            ax.plot(*where, "o", color="black", mfc=fill, ms=8, zorder=5, label=stability)
-    ax.set(**{f"{axis}lim": edges for axis, edges in zip("xyz", box)})
+    if ax is None and n == 3:
+        ax = plt.figure(figsize=(6, 5)).add_subplot(projection="3d")
+    ax = axes(ax)
     if n == 3:
         ax.set(zlabel=plain(flow.names[2]))
         ax.locator_params(nbins=4)
         ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
-    finish(ax, flow.names[0], flow.names[1] if n > 1 else f"d{flow.names[0]}/dt")
-    if n == 2 and ax.get_legend():
-        ax.legend(loc="upper right", ncols=2, columnspacing=1, handlelength=1.3, handletextpad=0.5)
-    return ax
+    else:
+        (_draw_line if n == 1 else _draw_plane)(ax, flow, box)
+        for draw, walls in zip((ax.axvline, ax.axhline), flow.walls.T):
+            for wall in walls[np.isfinite(walls)]:
+                draw(wall, color="0.45", ls=":", label="wall")
+    for curve in curves:
+        ax.plot(*curve.T, color="0.25", lw=0.7 if n == 3 else 1.2, marker="s", ms=4, markevery=[0])
+    _draw_equilibria(ax, points, box)
+    ax.set(**{f"{axis}lim": edges for axis, edges in zip("xyz", box)})
+    ylabel = flow.names[1] if n > 1 else f"d{flow.names[0]}/dt"
+    return finish(ax, flow.names[0], ylabel, corner=n == 2)
 
 
 def _read_starts(model: Reactions | SDE, starts: Sequence[Start] | None) -> list[Reactions | SDE]:
@@ -177,8 +164,18 @@ def _frame(marks: np.ndarray, curves: list[np.ndarray]) -> np.ndarray:
     return np.column_stack([low - 0.04 * span, low + span + above * span])
 
 
-def _draw_line(ax: Axes, flow: Flow, edges: np.ndarray) -> None:
-    x = np.linspace(edges[0], edges[1], 400)
+def _draw_equilibria(ax: Axes, points: Sequence[Equilibrium], box: np.ndarray) -> None:
+    for stability, fill in _FILL.items():
+        alike = [e for e in points if (_LINE if e.family else e.stability) == stability]
+        at = np.reshape([list(e.state.values()) for e in alike], (-1, len(box)))
+        at = at[((box[:, 0] <= at) & (at <= box[:, 1])).all(axis=1)]
+        if len(at):
+            where = [at[:, 0], 0 * at[:, 0]] if len(box) == 1 else at.T
+            ax.plot(*where, "o", color="black", mfc=fill, ms=8, zorder=5, label=stability)
+
+
+def _draw_line(ax: Axes, flow: Flow, box: np.ndarray) -> None:
+    x = np.linspace(box[0, 0], box[0, 1], 400)
     rate = flow.inside(flow.drift, x[:, None])[:, 0]
     ax.axhline(0, color="0.6", lw=0.8)
     ax.plot(x, rate, color=colour(0))

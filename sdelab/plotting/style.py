@@ -92,8 +92,11 @@ def plain(text: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
-    """Label the axes in plain text, unless they have labels already, and renew the legend."""
+def finish(ax: Axes, xlabel: str, ylabel: str, corner: bool = False) -> Axes:
+    """Label the axes in plain text, unless they have labels already, and renew the legend.
+
+    With `corner`, the plot has no free space but what it has left at the top right.
+    """
     ax.set_xlabel(ax.get_xlabel() or plain(xlabel))
     ax.set_ylabel(ax.get_ylabel() or plain(ylabel))
     # Drawing twice on the same axes should not list a name twice in the same colour.
@@ -104,6 +107,9 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     handles, labels = list(entries.values()), [label for label, _ in entries]
     if len(entries) > _INSIDE or sum(label.endswith(SPREAD) for label in labels) > _INSIDE / 2:
         _legend_beside(ax, handles, labels)
+    elif entries and corner:
+        tight = {"ncols": 2, "columnspacing": 1, "handlelength": 1.3, "handletextpad": 0.5}
+        ax.legend(handles, labels, loc="upper right", **tight)
     elif entries:
         ax.legend(handles, labels, ncols=1 + len(entries) // 9)
     return ax

@@ -9,12 +9,6 @@ from matplotlib.quiver import Quiver
 import sdelab as sl
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def marked(ax, label):
     return next(line for line in ax.lines if line.get_label() == label)
 
@@ -114,6 +108,13 @@ def test_the_marks_agree_with_the_flow_at_a_fold_and_on_an_asymptote():
     assert marked(sl.phase_portrait(fold), "undecided").get_xydata().tolist() == [[50, 0]]
     ax = sl.phase_portrait(sl.SDE("X' = 2 - 2*(1 - exp(-X/5))", {"X": 10}))
     assert not ax.get_legend_handles_labels()[1] and ax.get_xlim()[1] < 20
+
+
+def test_walls_and_a_second_drawing_are_named_once():
+    model = sl.SDE("x' = 1 - x\ny' = x - y", {"x": 1, "y": 3}, absorbing={"x": (0, 2)})
+    ax = sl.phase_portrait(model, starts=[], ax=sl.phase_portrait(model, starts=[]))
+    labels = [text.get_text() for text in ax.get_legend().texts]
+    assert sorted(labels) == ["stable", "unstable", "wall", "x nullcline", "y nullcline"]
 
 
 def test_nothing_flows_beyond_a_wall():
