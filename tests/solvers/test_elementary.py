@@ -74,6 +74,7 @@ def samples(name, n=N):
             (sized(-62, 62), rng.integers(5, 34, n) / 2),
             (-between(0, 9), rng.integers(-300, 300, n)),
             (between(1.38, 1.44), between(-2100, 2000)),  # where the logarithm's error counts most
+            (np.ldexp(between(1.38, 1.44), rng.integers(-62, 62, n)), between(-17, 17)),
             (near_one, between(-700, 700) / (near_one - 1)),
             (x, between(-1.1, 1.1)),
         ]
@@ -134,7 +135,7 @@ def test_whole_powers_that_a_float_can_hold_are_exact():
 
 def test_the_bits_are_the_same_on_every_machine():
     found = np.concatenate([on_lanes(name, *samples(name, 200)) for name in NAMES])
-    assert hashlib.sha256(found.tobytes()).hexdigest()[:16] == "638067a63bf23298"
+    assert hashlib.sha256(found.tobytes()).hexdigest()[:16] == "f0a19b37aff26550"
 
 
 @pytest.mark.parametrize("n", [2, 2.5, 2.7, 8])

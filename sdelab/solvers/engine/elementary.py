@@ -19,10 +19,13 @@ Pair = tuple[Value, Value]
 
 _WHOLE = 1.5 * 2.0**52  # adding it rounds to a whole number, which is then the last bits
 _LN2 = (0.6931471805598903, 5.497923018708371e-14)  # the first is short: its multiples are exact
+_EXACT_LN2 = Fraction(_LN2[0]) + Fraction(_LN2[1])
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 # For each series: its k-th coefficient, the range of its variable, and the terms that we keep.
 _SERIES = {
     "exp": (lambda k: Fraction(1, math.factorial(k + 2)), -0.35, 0.35, 11),
+    "exp2": (lambda k: _EXACT_LN2 ** (k + 2) / math.factorial(k + 2), -0.6, 0.6, 11),
+    "artanh": (lambda k: Fraction(1, 2 * k + 3), 0, 0.03, 7),
     "log": (lambda k: Fraction(2, 2 * k + 5), 0, 0.03, 8),
     "sin": (lambda k: Fraction(-((-1) ** k), math.factorial(2 * k + 3)), 0, 0.62, 6),
     "cos": (lambda k: Fraction(-((-1) ** k), math.factorial(2 * k + 2)), 0, 0.62, 7),
@@ -155,6 +158,26 @@ def _any_power(w: Vectors, x: Value, y: Value) -> Value:
     return w.amend([size], ~((x > 0) & (w.abs(product) < math.inf)), special)[0]
 
 
+def _modest_power(w: Vectors, x: Value, y: Value) -> Value:
+    """x^y for |y| < 16, far from overflow, at half the cost: only one term need be a pair.
+
+    With x = m 2^e, log₂(x^y) = y e + c artanh s, where s = (m - 1)/(m + 1) and c = 2y/ln 2.
+    That is split into a whole number k and a fraction.
+    """
+    m, biased = mantissa_and_exponent(w, x)
+    e, s = biased - (2.0**52 + 1023), (m - 1) / (m + 1)
+    scale = 2 / _EXACT_LN2
+    c, c_lost = _product(w, y, float(scale))
+    c_lost = w.fma(y, float(scale - Fraction(float(scale))), c_lost)
+    remainder = w.fma(-s, m - 1, w.fma(s, -2, m - 1))  # of the division that gave s
+    lost = w.fma(remainder, w.fma(s, -0.5 * c, 0.5 * c), c_lost * s)
+    shifted_k = w.fma(c, s, y * e) + _WHOLE
+    near = w.fma(c, s, w.fma(y, e, _WHOLE - shifted_k))
+    fraction = near + w.fma((c * s) * (s * s), _series(w, "artanh", s * s), lost)
+    excess = w.fma(fraction, sum(_LN2), fraction * fraction * _series(w, "exp2", fraction))
+    return w.bits("add", 1 + excess, w.bits("shl", shifted_k, 52))
+
+
 def _by_squaring(w: Vectors, x: Value, y: Value) -> Value:
     """x^y for a whole or half y under 16, with the products kept as pairs."""
     size, lost = w.where(y >= 8, x, 1), w.float64(0)
@@ -181,10 +204,11 @@ def power(w: Vectors, x: Value, y: Value) -> Value:
     slow = ~few | x.equals(-math.inf)
 
     def other() -> list[Value]:
-        in_range = (y > 0) & (y < 16) & (x > 1e-18) & (x < 1e18)
-        squares = in_range & w.floor(2 * y).equals(2 * y)
+        modest = (w.abs(y) < 16) & (x > 1e-18) & (x < 1e18)
+        squares = w.floor(2 * y).equals(2 * y) & (y > 0)
         found = w.amend([x], squares, lambda: [_by_squaring(w, x, y)])
-        return w.amend(found, slow & ~squares, lambda: [w.call(_any_power, x, y)])
+        found = w.amend(found, ~squares, lambda: [w.call(_modest_power, x, y)])
+        return w.amend(found, slow & ~modest, lambda: [w.call(_any_power, x, y, rare=True)])
 
     return w.amend(quick, slow, other)[0]
 

@@ -181,7 +181,7 @@ class Vectors:
         places = [builder.extract_element(words, INT(lane)) for lane in range(self.width)]
         return Value(self, self.gather([builder.load(builder.gep(first, [k])) for k in places]))
 
-    def call(self, formula: Callable[..., Value], *operands: Operand) -> Value:
+    def call(self, formula: Callable[..., Value], *operands: Operand, rare: bool = False) -> Value:
         """`formula(w, *operands)` as a subroutine, compiled once however often it is called."""
         if formula.__name__ + " of lanes" not in self.module.globals:
             kind = ir.FunctionType(self.vector, [self.vector] * len(operands))
@@ -192,8 +192,10 @@ class Vectors:
         function = self.module.globals[formula.__name__ + " of lanes"]
 
         def emit(*codes: ir.Value) -> ir.Value:
-            self._calls += self.builder is not self.prelude
-            inline = self.builder is not self.prelude and self._calls <= _INLINED_CALLS
+            if rare or self.builder is self.prelude:
+                return self.builder.call(function, codes, attrs=["noinline"])
+            self._calls += 1
+            inline = self._calls <= _INLINED_CALLS
             return self.builder.call(function, codes, attrs=["alwaysinline"] if inline else [])
 
         return self.apply(formula, emit, *operands)
