@@ -15,13 +15,12 @@ from sdelab.equations.model import Model
 from sdelab.equations.reactions import Reactions
 from sdelab.equations.sde import SDE
 from sdelab.guards import SdelabError, choose, real, whole
-from sdelab.inference.filters.curve import Curve
 from sdelab.inference.filters.legs import begin, read_legs, run_leg
-from sdelab.inference.filters.particles import Particles
 from sdelab.inference.likelihood import choose_filter
+from sdelab.inference.observations import Observe
 from sdelab.inference.ranges import Ranges, read_ranges
 from sdelab.inference.search import Search
-from sdelab.inference.table import Observe, Table
+from sdelab.inference.table import Table
 from sdelab.plotting import style as styles
 from sdelab.results.display import Report, Reported, counted
 from sdelab.results.estimate import Estimate
@@ -79,8 +78,7 @@ def fit(
     """
     likelihood = choose_filter(model, data, time, observe, t0, particles, method, dt, seed)
     free = read_ranges(model, params, ranges)
-    simulated = isinstance(likelihood, Particles | Curve) and likelihood.request
-    counts = simulated.method.jumps if simulated else isinstance(model, Reactions)
+    counts = likelihood.request.method.jumps if likelihood.request else isinstance(model, Reactions)
     for name in (one.name for one in free if one.name in model.variables):
         if counts or name in likelihood.series.first:
             raise SdelabError(
@@ -88,7 +86,7 @@ def fit(
                 "Compare sl.log_likelihood for several starts, set with model.replace."
             )
     iterations = None if iterations is None else whole(iterations, "iterations")
-    return Fit(Search(likelihood, model, free, iterations), progress)
+    return Fit(model, Search(likelihood, likelihood.model, free, iterations), progress)
 
 
 class Fit(Reported):
@@ -104,15 +102,16 @@ class Fit(Reported):
         The model with the fitted values.
     """
 
-    def __init__(self, search: Search, progress: bool | None) -> None:
+    def __init__(self, model: Model, search: Search, progress: bool | None) -> None:
         self._search, self._progress = search, progress
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
         with search.showing(progress, "fit", 50 * len(search.names)):
             self._peak = search.maximise()
-            self.model = search.model_at(self._peak.at)
-            self.log_likelihood = cast(float | Estimate, search.likelihood(self.model))
+            best = search.model_at(self._peak.at)
+            self.log_likelihood = cast(float | Estimate, search.likelihood(best))
             search.likelihood.review()
             errors = search.judge(self._peak)
+        self.model = model.replace(dict(zip(search.names, self._peak.at.tolist())))
         self.params = {k: Estimate(*x) for k, *x in zip(search.names, self._peak.at, errors)}
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
@@ -151,41 +150,42 @@ class Fit(Reported):
         series = self._search.likelihood.series
         names = tuple(choose(name, series.columns, "column") for name in names or series.columns)
         (t, values), ax, rng = self._simulate(), styles.axes(ax), np.random.default_rng(0)
+        when = np.array([series.rows[0].since, *(row.t for row in series.rows)]) + series.shift
+        data = [series.first, *(row.values for row in series.rows)]
         for name in names:
             law = series.laws.get(name)
             drawn = law.draw(values, (_PATHS, len(t)), rng) if law else values[name]
             low, middle, high = np.nanquantile(drawn, [0.05, 0.5, 0.95], axis=0)
-            colour, label = styles.colour([*series.columns].index(name)), styles.plain(name)
+            colour, label = styles.colour(series.columns.index(name)), styles.plain(name)
             ax.fill_between(t + series.shift, low, high, color=colour, alpha=0.18, linewidth=0)
             ax.plot(t + series.shift, middle, color=colour, label=f"{label}: fit, median and 90%")
-            y = np.append(series.first.get(name, np.nan), series.columns[name])
-            when = np.append(series.t0, series.t) + series.shift
+            y = [row.get(name, np.nan) for row in data]
             ax.plot(when, y, "o", color=colour, markeredgecolor="black", label=f"{label}: data")
         return styles.finish(ax, series.time, ", ".join(names))
 
     def _simulate(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Times, and the value of every name on each of many paths of the fitted model."""
-        likelihood, model = self._search.likelihood, self.model
-        series = likelihood.series
-        t = np.linspace(series.t0, series.t[-1], 201)
-        if isinstance(likelihood, Particles | Curve):
-            request = likelihood.request
+        series, request = self._search.likelihood.series, self._search.likelihood.request
+        model, rows = self._search.model_at(self._peak.at), series.rows
+        t = np.linspace(rows[0].since, rows[-1].t, 201)
+        if request:
             request = replace(request, paths=_PATHS if request.paths > 1 else 1)
         else:
-            dt = np.ptp(t) / max(2000, 50 * len(series.t)) if isinstance(model, SDE) else None
+            dt = np.ptp(t) / max(2000, 50 * len(rows)) if isinstance(model, SDE) else None
             request = read_legs(model, series, None, dt, _PATHS, 0)
         t = t if isinstance(model, Reactions | SDE) else np.unique(t.round())
-        leg, out = run_leg(begin(request, series, model, 0), series, 0, {}, t)
+        _, out = run_leg(begin(request, model), series, rows[0], {}, t, request.threads)
         params = {name: np.array(x) for name, x in model.params.items()}
-        return t, params | dict(zip(leg.recorded, out.values)) | {TIME.name: t}
+        return t, params | dict(zip(request.recorded, out.values)) | {TIME.name: t}
 
     def _report(self) -> Report:
         likelihood, height = self._search.likelihood, self.log_likelihood
         series = likelihood.series
+        rows = counted(len(series.rows) + bool(series.first), "row")
         seen = [f"{name} exactly" for name in series.exact_columns]
         seen += [f"{name} as {law.text}" for name, law in series.laws.items()]
         return (
-            f"Fit to {counted(len(series.t) + bool(series.first), 'row')}, with {', '.join(seen)}",
+            f"Fit to {rows}, with {', '.join(seen)}",
             [("parameter", "estimate"), *((name, str(x)) for name, x in self.params.items())],
             [f"Log-likelihood {height:{'.3f' * isinstance(height, float)}} ({likelihood.name})."],
         )

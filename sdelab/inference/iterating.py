@@ -21,7 +21,7 @@ def iterate(
     tick: Callable[[], None],
 ) -> np.ndarray:
     """IF2: each particle has its own parameters, which wander less with each pass over the data."""
-    names, rng, rows = [one.name for one in ranges], particles.rng, len(particles.series.t)
+    names, rng, rows = [one.name for one in ranges], particles.rng, len(particles.series.rows)
     z = free_at(ranges, np.array([one.start for one in ranges]))[:, None]
     z = z + 0.7 * rng.normal(size=(len(names), particles.request.paths))
     # A start, an event's time and what an event sets cannot change in the middle of a path.

@@ -1,5 +1,6 @@
 """The log-likelihood of a model, given data."""
 
+from dataclasses import replace
 from typing import cast
 
 from sdelab.equations.model import Model
@@ -13,7 +14,8 @@ from sdelab.inference.filters.kalman import Kalman, is_gaussian
 from sdelab.inference.filters.legs import read_legs
 from sdelab.inference.filters.master import Master
 from sdelab.inference.filters.particles import Particles
-from sdelab.inference.table import Observe, Table, read_series
+from sdelab.inference.observations import Observe
+from sdelab.inference.table import Table, read_series
 from sdelab.progress import progress_bar
 from sdelab.results.estimate import Estimate
 from sdelab.solvers.request.arguments import Seed, resolve_seed
@@ -71,7 +73,7 @@ def log_likelihood(
     """
     chosen = choose_filter(model, data, time, observe, t0, particles, method, dt, seed)
     with progress_bar(progress, "likelihood") as report:
-        found = chosen(model, report)
+        found = chosen(chosen.model, report)
     chosen.review()
     return cast(float | Estimate, found)
 
@@ -93,6 +95,7 @@ def choose_filter(
             f"The model comes first, as Reactions or an SDE, but it is {model!r:.60}."
         )
     series, seed = read_series(model, data, time, observe, t0), resolve_seed(seed)
+    model = model.replace(series.first)
     if particles is None and method is None and dt is None:
         if isinstance(model, Reactions):
             return Master(model, series)
@@ -116,6 +119,4 @@ def choose_filter(
                 f"how they were measured, as in observe={{{name!r}: 'normal({name}, sd)'}}, or "
                 "drop the column, or leave out particles=, method= and dt= to be exact."
             )
-    if random:
-        return Particles(request, series)
-    return Curve(read_legs(model, series, method, dt, 1, seed), series)
+    return Particles(request, series) if random else Curve(replace(request, paths=1), series)

@@ -12,9 +12,10 @@ from sdelab.equations.evaluate import evaluate
 from sdelab.equations.model import Model
 from sdelab.equations.parser import Parser, scope
 from sdelab.equations.tokens import Line, check_text
-from sdelab.guards import suggest
+from sdelab.guards import SdelabError, choose, suggest
 
 Values = Mapping[str, ArrayLike]
+Observe = Mapping[str, str] | None
 
 
 def _poisson(y: float, mean: np.ndarray) -> np.ndarray:
@@ -83,8 +84,20 @@ class Observation:
         return rng.poisson(first if size is None else rng.gamma(size, first / size))
 
 
-def read_observation(model: Model, column: str, text: object) -> Observation:
-    """Parse the law of one column."""
+Laws = dict[str, Observation]  # by column
+
+
+def read_laws(model: Model, observe: Observe, columns: list[str]) -> Laws:
+    """Parse the law of each column that has one."""
+    if not isinstance(observe, Mapping | None):
+        raise SdelabError('observe must be a dict, as in observe={"cases": "poisson(I)"}.')
+    return {
+        choose(str(column), columns, "column"): _read_law(model, str(column), text)
+        for column, text in (observe or {}).items()
+    }
+
+
+def _read_law(model: Model, column: str, text: object) -> Observation:
     text = check_text(text, f"observe[{column!r}]", "poisson(I)")
     names = scope([*model.variables, *model.params], model._expanded)
     parser = Parser(Line(text, f"observe[{column!r}]"), names)

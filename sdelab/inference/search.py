@@ -81,7 +81,7 @@ class Search:
 
     def maximise(self) -> Peak:
         """Search from the model's values."""
-        ranges, rows = self.ranges, len(self.likelihood.series.t)
+        ranges, rows = self.ranges, len(self.likelihood.series.rows)
         if particles := self.particles:
             passes = self.iterations
             try:
@@ -94,7 +94,7 @@ class Search:
             spread = np.abs(values_at(ranges, free_at(ranges, at) + 0.2) - at)
             return survey(self.height, ranges, at, spread, particles.rng, 8, min(passes, 6))
         led = None
-        if isinstance(self.likelihood, Master) and (guide := self.likelihood.guide(self.model)):
+        if isinstance(self.likelihood, Master) and (guide := self.likelihood.guide()):
             with suppress(SdelabError):
                 led = iterate(guide, self.model, ranges, _PASSES, lambda: self._count(1 / rows))
         if led is not None:

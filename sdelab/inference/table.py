@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -16,45 +17,37 @@ from sdelab.equations.reactions import Reactions
 from sdelab.equations.sde import SDE
 from sdelab.equations.tokens import plain
 from sdelab.guards import SdelabError, choose, real, warn
-from sdelab.inference.observations import Observation, read_observation
-from sdelab.inference.series import Series
+from sdelab.inference.observations import Laws, Observation, Observe, read_laws
+from sdelab.inference.series import Row, Series
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
-Observe = Mapping[str, str] | None
 
 
 def read_series(
     model: Model, data: Table, time: str | None, observe: Observe, t0: float | None
 ) -> Series:
     """Check the data against the model, and put them in order."""
-    frame, laws = _as_frame(data), {}
-    if not isinstance(observe, Mapping | None):
-        raise SdelabError('observe must be a dict, as in observe={"cases": "poisson(I)"}.')
-    for column, text in (observe or {}).items():
-        laws[choose(str(column), frame, "column")] = read_observation(model, str(column), text)
-    variables = {plain(name): name for name in model.variables}
-    used = {c: variables[plain(c)] for c in frame if plain(c) in variables and c != time}
-    used |= {column: column for column in laws}
-    if not used:
-        raise SdelabError(
-            f"No column is named as a variable of the model ({', '.join(model.variables)}). The "
-            f"columns are: {', '.join(frame)}. Rename one, or say how it was measured, as in "
-            f"observe={{{[*frame][-1]!r}: 'poisson({model.variables[-1]})'}}."
-        )
-    time, t = _read_times(frame, time, spare=len(frame.columns) > len(used))
-    labels = np.array([f"row {i} ({time} = {x:.10g})" for i, x in zip(frame.index, t)])
-    columns = {name: _numbers(frame[column], labels) for column, name in used.items()}
-    for name, x in columns.items():
-        columns[name] = _checked(model, name, x, laws.get(name), labels)
-    rows = _in_order(time, t, labels, np.isfinite([*columns.values()]).sum(axis=0) > 0)
-    first = {}
-    if not laws and t0 is None and len(rows):
-        first = {name: float(x[rows[0]]) for name, x in columns.items() if not np.isnan(x[rows[0]])}
-        _doubt_first_row(model, first, [*columns], labels[rows[0]])
-        t0, rows = t[rows[0]], rows[1:]
-    if not len(rows):
-        raise SdelabError(f"The data have no row to explain: too few hold {' or '.join(used)}.")
-    start = _read_start(t0, t[rows], labels[rows[0]])
+    frame = _as_frame(data)
+    laws = read_laws(model, observe, [*frame])
+    names = _used_columns(model, [*frame], time, laws)
+    time, t = _read_times(frame, time, spare=len(frame.columns) > len(names))
+    labels = [f"row {i} ({time} = {x:.10g})" for i, x in zip(frame.index, t)]
+    table = {name: _numbers(frame[column], labels) for column, name in names.items()}
+    table = {name: _checked(model, name, x, laws.get(name), labels) for name, x in table.items()}
+    values = [
+        {name: float(x[k]) for name, x in table.items() if not np.isnan(x[k])}
+        for k in range(len(t))
+    ]
+    order = _in_order(time, t, labels, [k for k in range(len(t)) if values[k]])
+
+    first: dict[str, float] = {}
+    if order and not laws and t0 is None:
+        k = order.pop(0)
+        first, t0 = values[k], t[k]
+        _doubt_first_row(model, first, [*table], labels[k])
+    if not order:
+        raise SdelabError(f"The data have no row to explain: too few hold {' or '.join(names)}.")
+    start = _read_start(t0, t[order], labels[order[0]])
     _doubt_earlier_events(model, start, bool(first))
     shift = 0.0 if _reads_clock(model, laws) else start
     if start < shift:
@@ -62,10 +55,26 @@ def read_series(
             f"A model with t or events cannot start before 0, as at {time} = {start:g}. Add a "
             "number to the times, in the data and in the model."
         )
-    columns = {name: x[rows] for name, x in columns.items()}
-    return Series(
-        time, shift, start - shift, first, t[rows] - shift, [*labels[rows]], columns, laws
-    )
+
+    rows: list[Row] = []
+    for k in order:
+        since = rows[-1].t if rows else start - shift
+        seen = {name: y for name, y in values[k].items() if name not in laws}
+        rows.append(Row(len(rows), since, float(t[k] - shift), labels[k], values[k], seen))
+    return Series(time, shift, first, rows, [*table], laws)
+
+
+def _used_columns(model: Model, columns: list[str], time: str | None, laws: Laws) -> dict[str, str]:
+    """The columns that matter, and the model's spelling of any that is a variable."""
+    variables = {plain(name): name for name in model.variables}
+    names = {c: variables[plain(c)] for c in columns if plain(c) in variables and c != time}
+    if not names and not laws:
+        raise SdelabError(
+            f"No column is named as a variable of the model ({', '.join(model.variables)}). The "
+            f"columns are: {', '.join(columns)}. Rename one, or say how it was measured, as in "
+            f"observe={{{columns[-1]!r}: 'poisson({model.variables[-1]})'}}."
+        )
+    return names | {column: column for column in laws}
 
 
 def _as_frame(data: Table) -> pd.DataFrame:
@@ -101,10 +110,10 @@ def _read_times(frame: pd.DataFrame, time: str | None, spare: bool) -> tuple[str
         column = frame[time]
     else:
         column = index.get_level_values(time if index.nlevels > 1 else 0).to_series(name=time)
-    return time, _numbers(column, np.array([f"row {i}" for i in index]))
+    return time, _numbers(column, [f"row {i}" for i in index])
 
 
-def _numbers(column: pd.Series, labels: np.ndarray) -> np.ndarray:
+def _numbers(column: pd.Series, labels: list[str]) -> np.ndarray:
     cure = "as in (dates - dates.min()).dt.days, after pandas.to_datetime"
     dated = datetime.date | datetime.timedelta | datetime.time | pd.Period
     if any(isinstance(x, dated) for x in column.dropna()):
@@ -122,35 +131,40 @@ def _numbers(column: pd.Series, labels: np.ndarray) -> np.ndarray:
 
 
 def _checked(
-    model: Model, name: str, x: np.ndarray, law: Observation | None, labels: np.ndarray
+    model: Model, name: str, x: np.ndarray, law: Observation | None, labels: list[str]
 ) -> np.ndarray:
     """A column that its law can give, with counts that are whole but for rounding made whole."""
-    bad, rule = np.zeros(len(x), dtype=bool), ""
+
+    def refuse(bad: np.ndarray, rule: str) -> None:
+        for k in np.flatnonzero(bad):
+            raise SdelabError(f"The column {name!r} has {x[k]:.10g} in {labels[k]}, but {rule}.")
+
     if law.counts if law else isinstance(model, Reactions):
         bad = (np.abs(x - x.round()) > 1e-9 + 1e-14 * np.abs(x)) | (x.round() < 0)
-        rule = "a count is a whole number, 0 or more. Correct it, or observe it with normal(...)"
-    elif law and law.law == "lognormal":
-        bad, rule = x <= 0, "lognormal gives only values above 0. Choose another law"
-    elif not law:
-        walls = [w.get(name, (None, None)) for w in (model.absorbing, model.reflecting)]
-        low, high = np.array(walls, dtype=float).T[:, :, None]
-        bad, rule = ((x < low) | (x > high)).any(axis=0), "that is beyond the model's wall"
-    for k in np.flatnonzero(bad):
-        raise SdelabError(f"The column {name!r} has {x[k]:.10g} in {labels[k]}, but {rule}.")
-    return x.round() if rule.startswith("a count") else x
-
-
-def _in_order(time: str, t: np.ndarray, labels: np.ndarray, filled: np.ndarray) -> np.ndarray:
-    """The rows that hold anything, by time."""
-    for k in np.flatnonzero(filled & np.isnan(t)):
-        raise SdelabError(f"The {time} is missing in {labels[k]}. Fill it in, or drop the row.")
-    rows = np.flatnonzero(filled)[np.argsort(t[filled], kind="stable")]
-    for k in np.flatnonzero(np.diff(t[rows]) <= 1e-13 * np.abs(t[rows][1:])):
-        raise SdelabError(
-            f"A time is repeated, in {labels[rows[k]]} and {labels[rows[k + 1]]}. Keep one row for "
-            "each time. For several series, add up the log-likelihood of each."
+        refuse(
+            bad, "a count is a whole number, 0 or more. Correct it, or observe it with normal(...)"
         )
-    return rows
+        return x.round()
+    if law and law.law == "lognormal":
+        refuse(x <= 0, "lognormal gives only values above 0. Choose another law")
+    for walls in () if law else (model.absorbing, model.reflecting):
+        low, high = np.array(walls.get(name, (None, None)), dtype=float)  # no wall is NaN
+        refuse((x < low) | (x > high), "that is beyond the model's wall")
+    return x
+
+
+def _in_order(time: str, t: np.ndarray, labels: list[str], rows: list[int]) -> list[int]:
+    """The same rows, by time."""
+    for k in (k for k in rows if np.isnan(t[k])):
+        raise SdelabError(f"The {time} is missing in {labels[k]}. Fill it in, or drop the row.")
+    order = sorted(rows, key=lambda k: t[k])
+    for j, k in pairwise(order):
+        if t[k] - t[j] <= 1e-13 * abs(t[k]):
+            raise SdelabError(
+                f"A time is repeated, in {labels[j]} and {labels[k]}. Keep one row for each time. "
+                "For several series, add up the log-likelihood of each."
+            )
+    return order
 
 
 def _read_start(t0: float | None, t: np.ndarray, label: str) -> float:
@@ -165,7 +179,7 @@ def _read_start(t0: float | None, t: np.ndarray, label: str) -> float:
     return start
 
 
-def _reads_clock(model: Model, laws: Mapping[str, Observation]) -> bool:
+def _reads_clock(model: Model, laws: Laws) -> bool:
     terms = [x for law in laws.values() for x in law.arguments]
     if isinstance(model, Reactions):
         terms += [reaction.rate for reaction in model.reactions]
@@ -181,19 +195,21 @@ def _doubt_first_row(model: Model, first: dict[str, float], columns: list[str], 
         read = {s.name for reaction in model.reactions for s in reaction.rate.free_symbols}
         hidden = [name for name in model.variables if name in read and name not in first]
         moved = [first.get(name, x) - x for name, x in model.initial.items()]
-        spans = [[name == other for other in model.variables] for name in hidden]
+        moves = model.stoichiometry
+        with_hidden = np.vstack([moves, *(np.equal(model.variables, name) for name in hidden)])
         # The row changes a total that the reactions keep, and that a hidden variable could mend.
-        ranks = [
-            np.linalg.matrix_rank(np.vstack([model.stoichiometry, *more]))
-            for more in ([], [moved], spans, [*spans, moved])
-        ]
-        doubtful += hidden if ranks[1] > ranks[0] and ranks[3] == ranks[2] else []
+        if _spans(with_hidden, moved) and not _spans(moves, moved):
+            doubtful += hidden
     if doubtful:
         taken = ", ".join(f"{name} = {model.initial[name]:g}" for name in dict.fromkeys(doubtful))
         warn(
             f"The process starts from {label}, and takes {taken} from the model's initial. If that "
             "does not go with the row, put the right value in it."
         )
+
+
+def _spans(directions: np.ndarray, move: list[float]) -> bool:
+    return np.linalg.matrix_rank([*directions, move]) == np.linalg.matrix_rank(directions)
 
 
 def _doubt_earlier_events(model: Model, start: float, from_row: bool) -> None:

@@ -4,7 +4,6 @@
 `particles` simulates, and `curve` has no noise to carry.
 """
 
-from collections.abc import Callable
 from typing import SupportsFloat
 
 import numpy as np
@@ -12,18 +11,21 @@ import numpy as np
 from sdelab.equations.model import Model
 from sdelab.guards import SdelabError
 from sdelab.inference.series import Series
-
-Report = Callable[[float], None]
+from sdelab.solvers.request import Report, Request
 
 
 class Filter:
-    """The log-likelihood of one series, for a model at any of its parameters."""
+    """The log-likelihood of one series, for a model at any of its parameters.
+
+    `model`, and each one that it is called with, already starts from the series' first row.
+    """
 
     name: str
     grain = 4e-4  # a change in the log-likelihood that stands well clear of this filter's error
+    request: Request | None = None  # how it simulates, unless it is exact
 
-    def __init__(self, series: Series) -> None:
-        self.series = series
+    def __init__(self, model: Model, series: Series) -> None:
+        self.model, self.series = model, series
 
     def __call__(self, model: Model, report: Report = lambda done: None) -> SupportsFloat:
         raise NotImplementedError
@@ -36,11 +38,15 @@ class Filter:
         """Warn of anything that the last number would hide."""
 
 
-def needs_particles(reason: str) -> SdelabError:
-    """The refusal of an exact filter."""
-    return SdelabError(
-        f"{reason} Estimate the likelihood by simulation, with particles=10_000. An SDE then "
-        "needs dt=, and a law in observe= for each column."
+class NeedsParticles(SdelabError):
+    """A likelihood that no exact filter can find, though there may well be one."""
+
+
+def needs_particles(reason: str) -> NeedsParticles:
+    """The refusal of an exact filter. If the reason is one of sl.exact's, its cure is dropped."""
+    return NeedsParticles(
+        f"{reason.partition(' Use sl.')[0]} Estimate the likelihood by simulation, with "
+        "particles=10_000. An SDE then needs dt=, and a law in observe= for each column."
     )
 
 

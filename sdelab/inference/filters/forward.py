@@ -1,10 +1,10 @@
 """The exact filter of a diffusion: the forward equation on finer and finer grids, extrapolated."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import NamedTuple, cast
 
 import numpy as np
-import sympy as sp
 
 from sdelab.equations.evaluate import evaluate
 from sdelab.equations.events import Event
@@ -14,19 +14,22 @@ from sdelab.equations.sde import SDE
 from sdelab.exact.diffusions.equation import Diffusion
 from sdelab.exact.timeline import pieces
 from sdelab.guards import SdelabError, warn
-from sdelab.inference.filters import Filter, Report, needs_particles
+from sdelab.inference.filters import Filter, needs_particles
 from sdelab.inference.filters.mesh import Cloud, Mesh, Ruler
-from sdelab.inference.filters.ticking import DEEPEST, advance, check_exact, stops
-from sdelab.inference.series import Series
+from sdelab.inference.filters.ticking import DEEPEST, Effort, stops
+from sdelab.inference.series import Row
+from sdelab.solvers.request import Report
 
 _AIM = {1: 1e-4, 2: 5e-3}  # the error of one stretch to stop at, by the number of free variables
 _FINEST = {1: 256, 2: 32}  # nodes in the distance that the noise covers between two rows
+
+Meshes = Callable[[int], Mesh]  # over one range, by their fineness
 
 
 class Stretch(NamedTuple):
     """Rows that follow a state that is known, up to the next such state."""
 
-    rows: range
+    rows: list[Row]
     start: np.ndarray
     now: dict[str, float]  # the parameters, as events have left them
 
@@ -36,12 +39,7 @@ class Forward(Filter):
 
     name = "exact, by the forward equation"
     grain = 0.02
-
-    def __init__(self, model: SDE, series: Series) -> None:
-        super().__init__(series)
-        terms = zip(model.variables, model.drift, model.diffusion)
-        self.timed = check_exact(model, {f"d{x}": sp.Tuple(f, *g) for x, f, g in terms})
-        self.error = 0.0
+    error = 0.0  # of the last likelihood
 
     def __call__(self, model: Model, report: Report = lambda done: None) -> float:
         return self._total(model, report, 1)
@@ -59,67 +57,68 @@ class Forward(Filter):
 
     @np.errstate(all="ignore")
     def _total(self, model: Model, report: Report, slack: float) -> float:
-        series = self.series
+        rows = self.series.rows
         try:
-            begun = cast(SDE, model.replace(series.first))
-            diffusion = Diffusion(begun, None, None, series.t[-1], series.exact_columns)
+            seen = self.series.exact_columns
+            diffusion = Diffusion(cast(SDE, model), None, None, rows[-1].t, seen)
         except SdelabError as error:
-            raise needs_particles(str(error).rpartition(" Use sl.")[0] or str(error)) from None
-        groups: dict[int, list[Stretch]] = {}
+            raise needs_particles(str(error)) from None
+        # Stretches share their meshes if the noise goes about as far between their rows.
+        groups: dict[float, list[Stretch]] = {}
         for stretch in self._stretches(diffusion):
-            gaps = [gap for k in stretch.rows if (gap := series.t[k] - series.since(k))] or [1]
-            groups.setdefault(round(np.log2(np.median(gaps)) / 2), []).append(stretch)
+            gaps = [row.t - row.since for row in stretch.rows if row.t > row.since] or [1]
+            unit = 2.0 ** round(np.log2(np.median(gaps)) / 2)
+            groups.setdefault(unit, []).append(stretch)
         total, done, self.error = 0.0, 0, 0.0
-        for power, group in groups.items():
-            mesh, depth = self._fit_mesh(diffusion, group, 2.0**power)
+        for unit, group in groups.items():
+            meshes, depth = self._widen(diffusion, group, unit)
             for stretch in group:
-                total += self._refine(mesh, stretch, depth, slack)
-                report((done := done + len(stretch.rows)) / len(series.t))
+                total += self._refine(meshes, stretch, depth, slack)
+                done += len(stretch.rows)
+                report(done / len(rows))
         return total
 
     def _stretches(self, diffusion: Diffusion) -> list[Stretch]:
-        found, first, now = [], 0, dict(diffusion.model.params)
-        start, before = diffusion.start, now
-        for k in range(len(self.series.t)):
-            for time, event in stops(diffusion.model, self.series, k):
+        now = dict(diffusion.model.params)
+        found = [Stretch([], diffusion.start, now)]
+        for row in self.series.rows:
+            found[-1].rows.append(row)
+            for time, event in stops(diffusion.model, self.series, row):
                 now = _after(event, time, now)
-            seen = self.series.seen(k)
-            if seen.keys() >= {*diffusion.names} or k == len(self.series.t) - 1:
-                found.append(Stretch(range(first, k + 1), start, before))
-                start = np.array([seen.get(name, np.nan) for name in diffusion.names])
-                first, before = k + 1, now
-        return found
+            if row.seen.keys() >= {*diffusion.names}:
+                found.append(Stretch([], np.array([row.seen[x] for x in diffusion.names]), now))
+        return [stretch for stretch in found if stretch.rows]
 
-    def _fit_mesh(
+    def _widen(
         self, diffusion: Diffusion, group: list[Stretch], unit: float
-    ) -> tuple[Mesh, float]:
+    ) -> tuple[Meshes, float]:
         """Widen a coarse mesh until the answer stays put; and how small a chance then matters."""
-        series, rows = self.series, [k for stretch in group for k in stretch.rows]
-        seen = [[series.seen(k).get(name, np.nan) for name in diffusion.names] for k in rows]
+        rows = [row for stretch in group for row in stretch.rows]
+        seen = [[row.seen.get(name, np.nan) for name in diffusion.names] for row in rows]
         points = np.array([*(stretch.start for stretch in group), *seen])
-        times = np.linspace(series.since(rows[0]), series.t[rows[-1]], 7 if self.timed else 1)
+        times = np.linspace(rows[0].since, rows[-1].t, 7 if diffusion.timed else 1)
         settings = [group[0].now | {TIME.name: t} for t in times]
         rulers = [Ruler(diffusion, i, points, settings, unit) for i in range(len(diffusion.free))]
-        before, margin = np.full(len(rows), np.nan), 3.0
-        for _ in range(14):
-            mesh = Mesh(diffusion, rulers, margin)
-            found = [self._filter(mesh, stretch, 2, DEEPEST) for stretch in group]
+        before = np.full(len(rows), np.nan)
+        for margin in 3 * 1.5 ** np.arange(14):
+            meshes = cache(partial(Mesh, diffusion, rulers, margin))
+            found = [self._filter(meshes(2), stretch, DEEPEST) for stretch in group]
             terms, surprises, lost = np.concatenate(found).T
             if np.abs(terms - before).sum() < 1e-6 and (lost.max() < 0.01 or margin > 50):
-                return mesh, min(50 + 2 * np.maximum(surprises - 3, 0).sum(), DEEPEST)
+                return meshes, min(50 + 2 * np.maximum(surprises - 3, 0).sum(), DEEPEST)
             if margin > 50 and not np.isfinite(terms).all():
-                raise series.impossible(rows[np.isfinite(terms).argmin()])
-            before, margin = terms, 1.5 * margin
+                raise self.series.impossible(rows[np.isfinite(terms).argmin()])
+            before = terms
         raise needs_particles("The paths spread too far for the exact likelihood.")
 
-    def _refine(self, mesh: Mesh, stretch: Stretch, depth: float, slack: float) -> float:
+    def _refine(self, meshes: Meshes, stretch: Stretch, depth: float, slack: float) -> float:
         """Halve the cells, and cancel the errors in their squares and fourth powers."""
-        d, found, error = len(mesh.rulers), np.empty(0), np.inf
+        d, found, error = len(stretch.start), np.empty(0), np.inf
         for parts in (2**k for k in range(2, 9)):
             try:
-                terms = self._filter(mesh, stretch, parts, depth)[:, 0]
+                terms = self._filter(meshes(parts), stretch, depth)[:, 0]
             except SdelabError:
-                if error < 1:
+                if error < 1:  # a finer mesh is out of reach, and `review` will say if it matters
                     break
                 raise
             found = np.append(found, terms.sum())
@@ -134,33 +133,30 @@ class Forward(Filter):
         self.error += error
         return float(fourth[-1])
 
-    def _filter(self, mesh: Mesh, stretch: Stretch, parts: int, depth: float) -> np.ndarray:
+    def _filter(self, mesh: Mesh, stretch: Stretch, depth: float) -> np.ndarray:
         """For each row: the log of its chance, how surprising it is, and what left the mesh."""
         series, diffusion, now = self.series, mesh.diffusion, stretch.now
+        effort = Effort(mesh.parts // 2 if diffusion.timed else 0, depth, 10 * len(series.rows))
         cloud = Cloud([*stretch.start[:, None]], np.ones((1,) * len(stretch.start)))
         found = np.full((len(stretch.rows), 3), -np.inf)
-        for row, k in zip(found, stretch.rows):
-            time = series.since(k)
-            for moment, event in stops(diffusion.model, series, k):
+        for k, row in enumerate(stretch.rows):
+            time = row.since
+            for moment, event in stops(diffusion.model, series, row):
                 for span in pieces(diffusion.terms.values(), now, time, moment):
-                    nodes, offsets, rates = mesh.moves(parts, now, self.timed)
-                    p = mesh.spread(cloud, parts).ravel()
-                    steps = self.timed * parts // 2
-                    p = advance(rates, offsets, p, span, steps, depth, 10 * len(series.t))
-                    cloud = Cloud(nodes, p.reshape([*map(len, nodes)]))
+                    cloud = mesh.flow(cloud, now, span, effort)
                 time = max(time, moment)
                 if event:
                     cloud = mesh.fire(cloud, event, now | {TIME.name: time})
                     now = _after(event, time, now)
             lost, peak = 1 - cloud.p.sum(), np.abs(cloud.p).max()
-            cloud, scale = mesh.condition(cloud, series.seen(k), parts)
+            cloud, scale = mesh.condition(cloud, row.seen)
             values = diffusion.values(cloud.points(), now)
-            logs = series.log_weights(k, values, cloud.p.size, exactly=False)
+            logs = series.log_weights(row._replace(seen={}), values, cloud.p.size)
             logs[cloud.p.ravel() == 0] = -np.inf
             p = cloud.p * np.exp(logs - logs.max()).reshape(cloud.p.shape)
             if not p.sum() > 0:
                 break
-            row[:] = np.log(p.sum() * scale) + logs.max(), np.log(peak / p.sum()), lost
+            found[k] = np.log(p.sum() * scale) + logs.max(), np.log(peak / p.sum()), lost
             cloud = Cloud(cloud.axes, p / p.sum())
         return found
 

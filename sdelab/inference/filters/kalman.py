@@ -1,5 +1,6 @@
 """The exact filter of a linear SDE with steady noise, whose laws are all normal."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -10,9 +11,10 @@ from sdelab.equations.evaluate import evaluate
 from sdelab.equations.expressions import TIME, symbol
 from sdelab.equations.model import Model
 from sdelab.equations.sde import SDE
-from sdelab.inference.filters import Filter, Report
+from sdelab.inference.filters import Filter
 from sdelab.inference.observations import Values
 from sdelab.inference.series import Series
+from sdelab.solvers.request import Report
 
 
 def is_gaussian(model: SDE, series: Series) -> bool:
@@ -35,7 +37,7 @@ class Kalman(Filter):
     name = "exact, by Kalman's filter"
 
     def __init__(self, model: SDE, series: Series) -> None:
-        super().__init__(series)
+        super().__init__(model, series)
         x = [*map(symbol, model.variables)]
 
         def slopes(f: sp.Expr) -> list[sp.Expr]:
@@ -43,6 +45,7 @@ class Kalman(Filter):
 
         self.drift = [slopes(f) for f in (*model.drift, sp.S.Zero)]
         self.noise = [*map(list, model.diffusion), [sp.S.Zero] * len(model.noises)]
+        # For each column, the slopes of its mean and then its standard deviation.
         self.readings = {name: [*slopes(symbol(name)), sp.S.Zero] for name in series.exact_columns}
         for name, law in series.laws.items():
             self.readings[name] = [*slopes(law.arguments[0]), law.arguments[1]]
@@ -52,28 +55,29 @@ class Kalman(Filter):
         series, total = self.series, 0.0
         drift, noise = (_table(x, model.params) for x in (self.drift, self.noise))
         move = cache(lambda gap: _transition(drift, noise @ noise.T, gap))
-        mean, cov = np.array([*{**model.initial, **series.first}.values(), 1.0]), 0 * drift
-        for k, t in enumerate(series.t):
-            carry, spread = move(t - series.since(k))
+        t = np.array([row.t for row in series.rows])
+        readings = _table(self.readings.values(), {**model.params, TIME.name: t}, t.shape)
+        mean, cov = np.array([*model.initial.values(), 1.0]), 0 * drift
+        for row in series.rows:
+            carry, spread = move(row.t - row.since)
             mean, cov = carry @ mean, carry @ cov @ carry.T + spread
-            before = cov
-            for name, y in series.row(k).items():
-                line = _table([self.readings[name]], {**model.params, TIME.name: t})[0]
-                read, sd = line[:-1], line[-1]
+            before, lines = cov, dict(zip(self.readings, readings[..., row.number]))
+            for name, y in row.values.items():
+                read, sd = lines[name][:-1], lines[name][-1]
                 miss, var = y - read @ mean, read @ cov @ read + sd**2
-                settled = name not in series.laws and var <= 1e-13 * read @ before @ read
+                settled = name in row.seen and var <= 1e-13 * read @ before @ read
                 if settled and abs(miss) <= 1e-9 * np.abs(mean).max():
                     continue  # it follows from the rest, and says nothing new
                 if settled or not 0 < var < np.inf or (name in series.laws and sd <= 0):
-                    raise series.impossible(k)
+                    raise series.impossible(row)
                 total -= 0.5 * (miss**2 / var + np.log(2 * np.pi * var))
                 gain = cov @ read / var
                 mean, cov = mean + gain * miss, cov - var * np.outer(gain, gain)
         return float(total)
 
 
-def _table(rows: list[list[sp.Expr]], values: Values) -> np.ndarray:
-    return np.array([[evaluate(x, values) for x in row] for row in rows])
+def _table(rows: Iterable[list[sp.Expr]], values: Values, shape: tuple = ()) -> np.ndarray:
+    return np.array([[np.full(shape, evaluate(x, values)) for x in row] for row in rows])
 
 
 def _transition(drift: np.ndarray, cov: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,29 +1,43 @@
 """The exact filter of a jump process: the master equation, in a box round each step of the data."""
 
 from dataclasses import replace
-from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from sdelab.equations.arithmetic import Number
-from sdelab.equations.counts import bad_rate, jump_rate, start_counts
+from sdelab.equations.counts import start_counts
 from sdelab.equations.evaluate import evaluate
 from sdelab.equations.expressions import TIME
 from sdelab.equations.model import Model
 from sdelab.equations.reactions import Reactions
-from sdelab.exact.pushing import Masses, beginning, fire, set_params
-from sdelab.exact.timeline import pieces
+from sdelab.exact.pushing import Masses, beginning, set_params
+from sdelab.exact.timeline import check_timing
 from sdelab.guards import SdelabError
-from sdelab.inference.filters import Filter, Report, log_sum, needs_particles
+from sdelab.inference.filters import Filter, log_sum, needs_particles
+from sdelab.inference.filters.lattice import carry
 from sdelab.inference.filters.legs import read_legs
 from sdelab.inference.filters.particles import Particles
-from sdelab.inference.filters.ticking import DEEPEST, advance, afford, check_exact, stops
-from sdelab.inference.series import Impossible, Series
+from sdelab.inference.filters.ticking import DEEPEST, Effort, afford, stops
+from sdelab.inference.observations import Values
+from sdelab.inference.series import Impossible, Row, Series
+from sdelab.solvers.request import Report
 
 _DIGITS = 26.0  # a step may lose exp(-_DIGITS) of its own chance
 _SMALL = 20_000  # states in a box, up to which it is quicker to solve than to forecast the work
 _USUAL = 4.0  # a row whose chance is within exp(-_USUAL) of the best state's is no surprise
+
+
+class Arrival(NamedTuple):
+    """A law that has been carried to a row, and weighed by it."""
+
+    law: Masses
+    logs: np.ndarray  # of each state's chance together with the row
+    term: float  # the log of the row's chance
+    best: float  # the same, in the state that suits the row best
+
+    def means(self) -> np.ndarray:
+        """The mean counts, given the row."""
+        return np.exp(self.logs - self.term) @ self.law.rows
 
 
 class Master(Filter):
@@ -32,16 +46,22 @@ class Master(Filter):
     name = "exact, by the master equation"
 
     def __init__(self, model: Reactions, series: Series) -> None:
-        super().__init__(series)
-        timed = check_exact(model, {reaction.text: reaction.rate for reaction in model.reactions})
-        start_counts(cast(Reactions, model.replace(series.first)))
-        rows, changes = len(series.t), model.stoichiometry
+        super().__init__(model, series)
+        rates = {reaction.text: reaction.rate for reaction in model.reactions}
+        try:
+            check_timing(model, rates, {}, timed=True)
+        except SdelabError as error:
+            raise needs_particles(str(error)) from None
+        start_counts(model)
+        rows, changes = len(series.rows), model.stoichiometry
         self.margins: dict[int, np.ndarray] = {}  # of the box, round the states at both ends
-        self.depths, self.steps = np.full(rows, _DIGITS + 15), np.full(rows, int(timed))
+        self.depths = np.full(rows, _DIGITS + 15)
+        self.steps = np.full(rows, int(any(rate.has(TIME) for rate in rates.values())))
         self.foresight, self.scouted = np.zeros(rows), False
         self.rank = np.linalg.matrix_rank(changes)
         reset = {name for event in model.events for name, _ in event.assignments}
         steady = np.array([name not in reset for name in model.variables])
+        # Which counts never rise, and which never fall.
         self.one_way = np.array([(changes <= 0).all(axis=0), (changes >= 0).all(axis=0)]) & steady
 
     def __call__(self, model: Model, report: Report = lambda done: None) -> float:
@@ -66,57 +86,73 @@ class Master(Filter):
         self, model: Model, foresight: np.ndarray, report: Report
     ) -> tuple[float, np.ndarray]:
         """The log-likelihood, and how much deeper into each row's law the later rows reach."""
-        model = cast(Reactions, model.replace(self.series.first))
-        law, total, surprises, rows = beginning(model), 0.0, [], len(foresight)
-        known = [len(self.series.seen(k)) == len(model.variables) for k in range(rows)]
-        for k in range(rows):
-            digits = _DIGITS + (0 if known[k] else foresight[k])
-            law, term, surprise = self._step(model, law, k, digits)
+        model, rows = cast(Reactions, model), self.series.rows
+        law, total, surprises = beginning(model), 0.0, []
+        known = [len(row.seen) == len(model.variables) for row in rows]
+        for row, digits in zip(rows, _DIGITS + np.where(known, 0, foresight)):
+            after, logs, term, best = self._step(model, law, row, digits)
+            kept = logs - term > -min(digits + 5, DEEPEST)
+            law = Masses(after.rows[kept], np.exp(logs[kept] - term), law.leaks)
             total += term
-            surprises.append(surprise)
-            report((k + 1) / rows)
-        needed = np.zeros(rows)
-        for k in reversed(range(rows - 1)):
+            surprises.append(best - term)
+            report((row.number + 1) / len(rows))
+        needed = np.zeros(len(rows))
+        for k in reversed(range(len(rows) - 1)):
             needed[k] = 0 if known[k] else max(needed[k + 1] + surprises[k + 1] - _USUAL, 0)
         return total, np.minimum(needed, DEEPEST)
 
-    def _step(
-        self, model: Reactions, law: Masses, k: int, digits: float
-    ) -> tuple[Masses, float, float]:
-        """The law given row k, the log of the row's chance, and how far that is below the best."""
+    def _step(self, model: Reactions, law: Masses, row: Row, digits: float) -> Arrival:
+        """Widen the box and deepen the law, until what is lost is slight by the row's chance."""
+        k = row.number
         margins = self.margins.get(k, self.margins.get(k - 1, np.ones(self.one_way.shape)))
         while True:
-            box, final = self._box(model, law, k, margins)
+            box, final = self._box(law, row, margins)
             if not self.scouted and self._volume(box[1] - box[0] + 1) > _SMALL:
                 self._scout(model)
-            after, logs, best = self._weigh(model, box, law, k, self.steps[k])
-            if (term := log_sum(logs)) == -np.inf:
-                self.series.check_step(model, k)
-            depth = min(digits + max(best, 0) - term, DEEPEST)
-            if digits < _DIGITS and term > -np.inf and not self.series.seen(k):
+            found = self._weigh(model, box, law, row, self.steps[k])
+            depth = min(digits + max(found.best, 0) - found.term, DEEPEST)
+            if found.term == -np.inf:
+                self.series.check_step(model, row)
+            elif digits < _DIGITS and not row.seen:
                 depth = digits  # a rough answer makes do with the states that are likely
-            leaks = after.leaks.reshape(2, -1) * ~final / np.exp(-depth)
-            if leaks.max() > 1:
-                growth = np.where(leaks > 1e-4 * np.exp(depth), 2, 1.4)
-                margins = np.where(leaks > 1, growth * margins + 1, margins)
+            # What went through each wall, over what may.
+            leaks = found.law.leaks.reshape(2, -1) * ~final / np.exp(-depth)
             enough, self.depths[k] = self.depths[k] >= depth, min(depth + 8, DEEPEST)
             if leaks.max() <= 1 and enough:
                 break
+            growth = np.where(leaks > 1e-4 * np.exp(depth), 2, 1.4)
+            margins = np.where(leaks > 1, growth * margins + 1, margins)
         self.margins[k] = np.where(leaks < 1e-5, 0.9 * margins, margins)
-        if term <= best - DEEPEST + _DIGITS:
-            raise self.series.impossible(k)
-        while self.steps[k]:
-            before = np.exp(logs - term) @ after.rows, term
-            after, logs, best = self._weigh(model, box, law, k, 2 * self.steps[k])
-            term = log_sum(logs)
-            means = np.exp(logs - term) @ after.rows
-            if abs(term - before[1]) < 3e-6 and np.allclose(means, before[0], 1e-6, 1e-5):
+        if found.term <= found.best - DEEPEST + _DIGITS:
+            raise self.series.impossible(row)
+        while self.steps[k]:  # rates in t: halve the steps until the answer stays put
+            coarse, found = found, self._weigh(model, box, law, row, 2 * self.steps[k])
+            same_means = np.allclose(found.means(), coarse.means(), 1e-6, 1e-5)
+            if same_means and abs(found.term - coarse.term) < 3e-6:
                 break
             self.steps[k] *= 2
             if self.steps[k] > 4096:
                 raise needs_particles("The rates change too fast for the exact likelihood.")
-        kept = logs - term > -min(digits + 5, DEEPEST)
-        return Masses(after.rows[kept], np.exp(logs[kept] - term), law.leaks), term, best - term
+        return found
+
+    def _box(self, law: Masses, row: Row, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest counts to follow, and the walls from beyond which none return."""
+        target = np.array([row.seen.get(name, np.nan) for name in self.model.variables])
+        counts = law.rows[:, : len(target)]
+        ends = np.array([np.fmin(counts.min(axis=0), target), np.fmax(counts.max(axis=0), target)])
+        final = self.one_way & ~np.isnan(target)
+        room = np.ceil(margins) * ~final * ~self.one_way[::-1]
+        return np.maximum(ends + [[-1], [1]] * room, 0), final
+
+    def _weigh(self, model: Reactions, box: np.ndarray, law: Masses, row: Row, n: int) -> Arrival:
+        """Carry the law to the row, in n steps to a span."""
+        way = stops(model, self.series, row)
+        repeats = (len(self.series.rows) - row.number) * len(way)
+        law = carry(model, box, law, row.since, way, Effort(n, self.depths[row.number], repeats))
+        values = {**model.params, **dict(zip([*model.variables, *set_params(model)], law.rows.T))}
+        weights = self.series.log_weights(row, values, len(law.p))
+        logs = np.log(law.p) + weights
+        return Arrival(law, logs, log_sum(logs), weights.max(initial=-np.inf))
 
     def _volume(self, sides: np.ndarray) -> float:
         return np.sort(sides)[: self.rank].prod()
@@ -125,139 +161,31 @@ class Master(Filter):
         request = read_legs(model, self.series, "gillespie", None, paths, 0)
         return Particles(replace(request, limit=2_000_000), self.series)
 
-    def guide(self, model: Model) -> Particles | None:
+    def guide(self) -> Particles | None:
         """A particle filter to lead a search near the peak, if large counts are hidden.
 
         Far from the peak each exact likelihood would need all the states.
         """
-        largest = np.nanmax([0, *(y for k in self.series.laws for y in self.series.columns[k])])
+        largest = max(0, *(y for row in self.series.rows for y in row.values.values()))
         if self.series.exact_columns or largest**self.rank < _SMALL:
             return None
-        self._scout(cast(Reactions, model))
-        return self._pilot(model, 500)
+        self._scout(cast(Reactions, self.model))
+        return self._pilot(self.model, 500)
 
     def _scout(self, model: Reactions) -> None:
         """Forecast the work from a few particles, so that a refusal comes before the wait."""
-        self.scouted, series, work = True, self.series, 0.0
-        pilot = self._pilot(model, 50)
+        self.scouted, pilot, work = True, self._pilot(model, 50), 0.0
         sweep, before = pilot.sweep(model, {}), pilot.request.start
-        for k, t in enumerate(series.t):
+        for row in self.series.rows:
             try:
                 next(sweep)
             except SdelabError:
                 return
             state = np.array([pilot.kept[name].mean() for name in model.variables])
             spread = 12 * np.array([pilot.arrived[name].std() for name in model.variables])
-            spread *= ~(self.one_way.any(axis=0) & np.isin(model.variables, [*series.seen(k)]))
-            names = {**model.params, **pilot.kept, TIME.name: t}
+            spread *= ~(self.one_way.any(axis=0) & np.isin(model.variables, [*row.seen]))
+            names: Values = {**model.params, **pilot.kept, TIME.name: row.t}
             rate = sum(np.fmax(evaluate(r.rate, names), 0).mean() for r in model.reactions)
             states, before = self._volume(np.abs(state - before) + spread + 1), state
-            afford(states, work := work + 2 * states * rate * (t - series.since(k)))
-
-    def _box(
-        self, model: Reactions, law: Masses, k: int, margins: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The least and greatest counts to follow, and the walls from beyond which none return."""
-        counts, seen = law.rows[:, : len(model.variables)], self.series.seen(k)
-        target = np.array([seen.get(name, np.nan) for name in model.variables])
-        ends = np.array([np.fmin(counts.min(axis=0), target), np.fmax(counts.max(axis=0), target)])
-        final = self.one_way & ~np.isnan(target)
-        room = np.ceil(margins) * ~final * ~self.one_way[::-1]
-        return np.maximum(ends + [[-1], [1]] * room, 0), final
-
-    def _weigh(
-        self, model: Reactions, box: np.ndarray, law: Masses, k: int, steps: int
-    ) -> tuple[Masses, np.ndarray, float]:
-        """The law at row k, the log of each state's chance with that row, and the best weight."""
-        time, size, changed = self.series.since(k), len(model.variables), set_params(model)
-        way = stops(model, self.series, k)
-        for moment, event in way:
-            settings = np.unique(law.rows[:, size:], axis=0) if changed else np.empty((1, 0))
-            repeats = (len(self.series.t) - k) * len(way) * len(settings)
-            flow = partial(_flow, box, steps, self.depths[k], repeats)
-            parts, leaks = [], law.leaks
-            for setting in settings:
-                own = model.replace(dict(zip(changed, setting))) if changed else model
-                mine = (law.rows[:, size:] == setting).all(axis=1)
-                part = Masses(law.rows[mine, :size], law.p[mine], 0 * leaks)
-                for span in pieces([r.rate for r in model.reactions], own.params, time, moment):
-                    part = flow(own, part, span) if len(part.p) else part
-                parts.append(
-                    np.column_stack([part.p, part.rows, np.tile(setting, (len(part.p), 1))])
-                )
-                leaks = leaks + part.leaks
-            table, time = np.vstack(parts), max(time, moment)
-            law = Masses(table[:, 1:], table[:, 0], leaks)
-            if event and len(law.p):
-                law = fire(model, box, law, event, time, self.depths[k])
-            if not len(law.p):
-                break
-        values = {**model.params, **dict(zip([*model.variables, *changed], law.rows.T))}
-        weights = self.series.log_weights(k, values, len(law.p))
-        return law, np.log(law.p) + weights, weights.max(initial=-np.inf)
-
-
-def _flow(
-    box: np.ndarray,
-    steps: int,
-    depth: float,
-    repeats: float,
-    model: Reactions,
-    law: Masses,
-    span: tuple[float, float],
-) -> Masses:
-    """Follow the reactions. The states just outside the box keep what leaks into them."""
-    # In a closed population, the box's far corner is out of reach, and has the fastest rates.
-    most = law.rows.sum(axis=1).max() if model.stoichiometry.sum(axis=1).max() <= 0 else np.inf
-    states, places, offsets = _lattice(model, np.minimum(box, most), law.rows)
-    outside = np.vstack([states < box[0, :, None], states > box[1, :, None]])
-    gone = outside.any(axis=0) | (states.sum(axis=0) > most)
-    values = {name: np.float64(x) for name, x in model.params.items()}
-    values |= dict(zip(model.variables, states))
-    faults: list[tuple[float, np.ndarray, np.ndarray]] = []
-
-    def rates(t: float) -> np.ndarray:
-        now = cast(dict[str, Number], values | {TIME.name: np.float64(t)})
-        each = [np.asarray(jump_rate(r, model.variables, now)) for r in model.reactions]
-        table = np.array([np.where(gone, 0.0, rate) for rate in each])
-        if (bad := ~((table >= 0) & (table < np.inf))).any():
-            faults[:] = [(t, table, bad)]
-        return np.where(bad.any(axis=0), 0.0, table)
-
-    p = advance(
-        rates, offsets, np.bincount(places, law.p, states.shape[1]), span, steps, depth, repeats
-    )
-    for t, table, bad in faults:
-        for j, i in np.argwhere(bad & (p > 0)):
-            raise bad_rate(model, j, states[:, i], table[j, i], t if steps else None)
-    held = (p > 0) & ~gone
-    leaks = np.bincount(outside[:, gone].argmax(axis=0), np.abs(p[gone]), box.size)
-    return Masses(states[:, held].T, p[held], law.leaks + leaks)
-
-
-def _lattice(model: Reactions, box: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The states in and next to the box, the numbers of `rows`, and what each reaction adds to one.
-
-    Conservation laws settle some variables, so only the others, the narrowest first, span it.
-    """
-    changes = moves = model.stoichiometry
-    if model.events:  # they may have spread the law over several values of a total
-        _, sizes, directions = np.linalg.svd(rows - rows[0], full_matrices=False)
-        moves = np.vstack([changes, directions[sizes > 1e-6]])
-    free: list[int] = []
-    for i in np.argsort(box[1] - box[0], kind="stable"):
-        if np.linalg.matrix_rank(moves[:, [*free, i]], 1e-8) > len(free):
-            free = sorted([*free, i])
-    free = free or [0]
-    low = np.maximum(box[0] + changes.min(axis=0, initial=0), 0)[free]
-    sides = (box[1] + changes.max(axis=0, initial=0))[free] - low + 1
-    afford(sides.prod(), 0)
-    shape = sides.astype(np.int64)
-    strides = shape.prod() // shape.cumprod()
-    points = np.indices(shape).reshape(len(free), -1) + (low - rows[0, free])[:, None]
-    states = rows[0, :, None] + np.linalg.lstsq(moves[:, free], moves)[0].T @ points
-    return (
-        states.round(),
-        (rows[:, free] - low).astype(np.int64) @ strides,
-        changes[:, free] @ strides,
-    )
+            work += 2 * states * rate * (row.t - row.since)
+            afford(states, work)

@@ -17,7 +17,7 @@ from sdelab.equations.expressions import TIME
 from sdelab.exact.diffusions.equation import Diffusion
 from sdelab.exact.diffusions.grid import Grid
 from sdelab.inference.filters import needs_particles
-from sdelab.inference.filters.ticking import Rates, afford
+from sdelab.inference.filters.ticking import Effort, advance, afford
 
 _LADDER = np.geomspace(1e-10, 1e10, 5000)
 
@@ -76,46 +76,43 @@ class Ruler:
 
 
 class Mesh:
-    """Grids of any fineness over one range. The coarsest, of 2 parts, interpolates linearly."""
+    """A grid with so many `parts` to a mark. The coarsest, of 2, interpolates linearly."""
 
-    def __init__(self, diffusion: Diffusion, rulers: list[Ruler], margin: float) -> None:
-        self.diffusion, self.rulers, self.margin = diffusion, rulers, margin
-        self.grid = lru_cache(maxsize=None)(self._grid)
-        self._steady = lru_cache(maxsize=16)(self._rates)
-
-    def _grid(self, parts: int) -> tuple[Grid, np.ndarray, np.ndarray]:
-        """The grid, what each move adds to a node's number, and the move that each link is."""
-        axes = [ruler.nodes(self.margin, parts) for ruler in self.rulers]
+    def __init__(
+        self, diffusion: Diffusion, rulers: list[Ruler], margin: float, parts: int
+    ) -> None:
+        self.diffusion, self.parts, self.stencil = diffusion, parts, 2 if parts == 2 else 6
+        axes = [ruler.nodes(margin, parts) for ruler in rulers]
         afford(10 * math.prod(map(len, axes)), 0)
-        grid = Grid(self.diffusion, axes, np.zeros((2, len(axes)), dtype=bool))
+        self.grid = grid = Grid(diffusion, axes, np.zeros((2, len(axes)), dtype=bool))
         _, sources, targets = grid.links()
         jumps = np.where(targets < grid.n, targets - sources, grid.n)  # one of n leaves the grid
-        offsets, moves = np.unique(jumps, return_inverse=True)
-        return grid, offsets, moves * grid.n + sources
+        self.offsets, moves = np.unique(jumps, return_inverse=True)
+        self.places = moves * grid.n + sources  # of each link, in a table of moves by nodes
+        self.rates = lru_cache(maxsize=16)(self._rates)
 
-    def _rates(self, parts: int, now: tuple[tuple[str, float], ...]) -> np.ndarray:
-        grid, offsets, places = self.grid(parts)
-        rates = grid.links(dict(now)).rates
-        rates[-grid.n :] = 0  # the last move loses paths at once, where the model is not a number
-        return np.bincount(places, rates, len(offsets) * grid.n).reshape(-1, grid.n)
+    def _rates(self, t: float, *params: tuple[str, float]) -> np.ndarray:
+        rates, n = self.grid.links({**dict(params), TIME.name: t}).rates, self.grid.n
+        rates[-n:] = 0  # the last move loses paths at once, where the model is not a number
+        return np.bincount(self.places, rates, len(self.offsets) * n).reshape(-1, n)
 
-    def moves(
-        self, parts: int, now: Mapping[str, float], timed: bool
-    ) -> tuple[list[np.ndarray], np.ndarray, Rates]:
-        """The nodes, and the moves between them as `advance` takes them."""
-        grid, offsets, _ = self.grid(parts)
-        return (
-            grid.axes,
-            offsets,
-            lambda t: self._steady(parts, (*now.items(), (TIME.name, t * timed))),
-        )
+    def flow(
+        self, cloud: Cloud, now: Mapping[str, float], span: tuple[float, float], effort: Effort
+    ) -> Cloud:
+        """The law after a span of time, under the parameters `now`."""
 
-    def spread(self, cloud: Cloud, parts: int) -> np.ndarray:
+        def rates(t: float) -> np.ndarray:
+            return self.rates(t if effort.steps else 0.0, *now.items())
+
+        p = advance(rates, self.offsets, self._spread(cloud).ravel(), span, effort)
+        return Cloud(self.grid.axes, p.reshape(self.grid.shape))
+
+    def _spread(self, cloud: Cloud) -> np.ndarray:
         """Share each chance among the nodes round it, keeping its first few moments."""
         p = cloud.p
-        for i, (nodes, x) in enumerate(zip(self.grid(parts)[0].axes, cloud.axes)):
+        for i, (nodes, x) in enumerate(zip(self.grid.axes, cloud.axes)):
             if x is not nodes:
-                near, weights = _lagrange(nodes, x, parts)
+                near, weights = _lagrange(nodes, x, self.stencil)
                 shared = np.zeros((len(nodes), *np.delete(p.shape, i)))
                 np.add.at(shared, near, np.einsum("xn,x...->xn...", weights, np.moveaxis(p, i, 0)))
                 p = np.moveaxis(shared, 0, i)
@@ -135,13 +132,13 @@ class Mesh:
                 axes[i] = moved.clip(*(edge.at for edge in diffusion.edges[i]))
         return Cloud(axes, cloud.p)
 
-    def condition(self, cloud: Cloud, seen: Mapping[str, float], parts: int) -> tuple[Cloud, float]:
+    def condition(self, cloud: Cloud, seen: Mapping[str, float]) -> tuple[Cloud, float]:
         """The chances where the free variables are as seen, and what turns them into densities."""
         diffusion, axes, p, scale = self.diffusion, list(cloud.axes), cloud.p, 1.0
         for i, name in enumerate(diffusion.names):
             if name in seen:
                 held = [edge.at for edge in diffusion.edges[i] if edge.holds]
-                line, cell = _read(axes[i], np.moveaxis(p, i, 0), seen[name], held, parts)
+                line, cell = _read(axes[i], np.moveaxis(p, i, 0), seen[name], held, self.stencil)
                 axes[i], p, scale = np.array([seen[name]]), np.expand_dims(line, i), scale / cell
         values = diffusion.values(Cloud(axes, p).points())
         for name in seen.keys() - diffusion.names:
@@ -152,7 +149,7 @@ class Mesh:
 
 
 def _read(
-    x: np.ndarray, p: np.ndarray, y: float, held: list[float], parts: int
+    x: np.ndarray, p: np.ndarray, y: float, held: list[float], stencil: int
 ) -> tuple[np.ndarray, float]:
     """The chance of a cell at y, and its width; or of y itself, where paths stay on it."""
     if y in held or not np.ptp(x):
@@ -164,7 +161,7 @@ def _read(
         x, p, widths = x[::-1], p[::-1], widths[::-1]
     if not (np.diff(x) > 0).all():
         raise needs_particles("An event just before a row leaves the state with no density.")
-    (near,), (weights,) = _lagrange(x, np.array([y]), parts, beyond=bool(held))
+    (near,), (weights,) = _lagrange(x, np.array([y]), stencil, beyond=bool(held))
     cell = widths[near].mean()
     p = p[near].T * cell / widths[near]
     # In a tail the density is far from any polynomial, but its logarithm is not.
@@ -173,13 +170,13 @@ def _read(
 
 
 def _lagrange(
-    nodes: np.ndarray, x: np.ndarray, parts: int, beyond: bool = False
+    nodes: np.ndarray, x: np.ndarray, stencil: int, beyond: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each x the nodes round it, and their weights in the polynomial through them.
+    """For each x so many nodes round it, and their weights in the polynomial through them.
 
     An x outside the nodes has none, unless `beyond` lets it be within a cell of them.
     """
-    size = min(2 if parts == 2 else 6, len(nodes))
+    size = min(stencil, len(nodes))
     near = (nodes.searchsorted(x) - size // 2).clip(0, len(nodes) - size)[:, None] + np.arange(size)
     at, reach = nodes[near], 2 * beyond * np.diff(nodes)[[0, -1]]
     ratios = (x[:, None, None] - at[:, None]) / (at[:, :, None] - at[:, None])

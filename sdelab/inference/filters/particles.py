@@ -1,41 +1,46 @@
 """The bootstrap particle filter: simulate to the next row, weigh by it, and resample."""
 
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sdelab.equations.model import Model
 from sdelab.guards import warn
-from sdelab.inference.filters import Filter, Report, log_sum
+from sdelab.inference.filters import Filter, log_sum
 from sdelab.inference.filters.legs import Own, begin, run_leg
-from sdelab.inference.series import Series
+from sdelab.inference.series import Row, Series
 from sdelab.results.estimate import Estimate
 from sdelab.solvers.engine.kernel import Output
-from sdelab.solvers.request import Request
+from sdelab.solvers.request import Report, Request
 
 _FEW = 10  # particles that carry the weight of a row, below which they have collapsed
 _LAG = 8  # rows after which the filter has all but forgotten a particle's luck
+_BRIEF = 0.02  # CPU seconds. A quicker leg takes longer to share among threads than it saves.
 
 
 class Particles(Filter):
     """Each call makes new draws."""
 
+    request: Request
+
     def __init__(self, request: Request, series: Series) -> None:
-        super().__init__(series)
+        super().__init__(request.model, series)
         self.request, self.rng = request, np.random.default_rng(request.seed)
         self.name = f"{request.paths:,} particles, {request.method.name}, seed {request.seed}"
         self.arrived: Own = {}  # the particles at the latest row, before they were resampled
         self.kept: Own = {}  # and after
+        self.pace = 1e-6 * request.paths  # the seconds that the latest leg took; at first a guess
         self.doubts: list[str] = []
         self.busiest: tuple[float, Request, Output] | None = None
 
     def __call__(self, model: Model, report: Report = lambda done: None) -> Estimate:
-        n, total, rows = self.request.paths, 0.0, len(self.series.t)
+        n, total, rows = self.request.paths, 0.0, len(self.series.rows)
         self.doubts, self.busiest = [], None
         families, variance, fewest = [np.arange(n)], 0.0, (np.inf, 0)
         for k, (term, weights, parents) in enumerate(self.sweep(model, {})):
             if term == -np.inf:
-                self._collapse(k, "None of them can give")
+                self._collapse(self.series.rows[k], "None of them can give")
                 return Estimate(-np.inf, np.inf)
             total, fewest = total + term, min(fewest, (1 / (weights @ weights), k))
             # The families that descend from the particles of one row are nearly independent
@@ -49,8 +54,10 @@ class Particles(Filter):
             else:
                 families = [family[parents] for family in families]
             report((k + 1) / rows)
-        if fewest[0] < _FEW:
-            self._collapse(fewest[1], f"About {fewest[0]:.0f} of them carried all the weight of")
+        carriers, k = fewest
+        if carriers < _FEW:
+            how = f"About {carriers:.0f} of them carried all the weight of"
+            self._collapse(self.series.rows[k], how)
         elif variance > 2:
             self.doubts.append(
                 f"{n:,} particles are too few for so many rows: the log-likelihood is likely to be "
@@ -66,19 +73,21 @@ class Particles(Filter):
         `own` has what the particles start with, and `stir` their new parameters after each row.
         """
         series, n = self.series, self.request.paths
-        leg = begin(self.request, series, model, int(self.rng.integers(2**63)))
-        for k in range(len(series.t)):
-            leg, out = run_leg(leg, series, k, own, series.t[k : k + 1])
+        leg = begin(self.request, model, int(self.rng.integers(2**63)))
+        for row in series.rows:
+            began, threads = time.process_time(), self.request.threads if self.pace > _BRIEF else 1
+            leg, out = run_leg(leg, series, row, own, np.array([row.t]), threads)
+            self.pace = time.process_time() - began
             own = self.arrived = own | dict(zip(leg.recorded, out.values[:, :, 0]))
-            logs = series.log_weights(k, {**model.params, **own}, n)
+            logs = series.log_weights(row, {**model.params, **own}, n)
             logs[out.failed] = -np.inf
             self._note(leg, out)
             if (term := log_sum(logs)) == -np.inf:
-                series.check_step(model, k)
+                series.check_step(model, row)
                 # Iterated filtering must go on: the nearest particles are moved on to the data.
-                misses = sum((np.abs(own[name] - y) for name, y in series.seen(k).items()), 0.0)
+                misses = sum((np.abs(own[name] - y) for name, y in row.seen.items()), 0.0)
                 logs = np.where(out.failed, -1e9, -misses)
-                own = own | {name: np.full(n, y) for name, y in series.seen(k).items()}
+                own = own | {name: np.full(n, y) for name, y in row.seen.items()}
             weights = np.exp(logs - logs.max())
             weights /= weights.sum()
             parents = _resample(weights, self.rng.random())
@@ -94,11 +103,11 @@ class Particles(Filter):
             cure = leg.method.cure(leg)
             self.doubts.append(f"Some particles stopped being finite, and got no weight. {cure}")
 
-    def _collapse(self, k: int, how: str) -> None:
+    def _collapse(self, row: Row, how: str) -> None:
         self.doubts.append(
-            f"The particles collapsed. {how} {self.series.describe(k)}, so the log-likelihood may "
-            "be far too low, and its error bar too short. Use more particles, better parameters or "
-            "a wider law in observe=, and check that row."
+            f"The particles collapsed. {how} {row}, so the log-likelihood may be far too low, and "
+            "its error bar too short. Use more particles, better parameters or a wider law in "
+            "observe=, and check that row."
         )
 
     def review(self) -> None:

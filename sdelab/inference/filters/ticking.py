@@ -3,45 +3,44 @@
 `sl.exact` errs by a small part of the whole law, which can be far more than one step's chance.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 from scipy.special import gammaln
 
 from sdelab.equations.events import Event
-from sdelab.equations.expressions import TIME
 from sdelab.equations.model import Model
-from sdelab.exact.timeline import check_timing, moments
-from sdelab.guards import SdelabError, how_to_raise, limits
+from sdelab.exact.timeline import moments
+from sdelab.guards import how_to_raise, limits
 from sdelab.inference.filters import needs_particles
-from sdelab.inference.series import Series
+from sdelab.inference.series import Row, Series
 from sdelab.solvers.engine.native import entry_point
 
 DEEPEST = 660.0  # floats end soon below exp(-DEEPEST)
 _WORK = 15_000  # updates of a state in one likelihood, for each that sl.limits.states allows
 _SLICE = 30_000_000  # updates between chances to be interrupted
-_ROOT = 3**0.5 / 6
+_GAUSS = 3**0.5 / 6  # Gauss's two points lie this share of a step from its middle
 _PROBES = 0.5, 0.003, 0.29, 0.83, 0.998  # where to look whether rates change within a span
 
 Rates = Callable[[float], np.ndarray]  # at a time: a row for each move, a column for each state
+Stops = list[tuple[float, Event | None]]
 
 
-def check_exact(model: Model, terms: Mapping[str, sp.Basic]) -> bool:
-    """Refuse what no exact filter can follow, and say whether the terms hold t."""
-    try:
-        check_timing(model, terms, {}, timed=True)
-    except SdelabError as error:
-        raise needs_particles(str(error).removesuffix(" Use sl.simulate.")) from None
-    return any(term.has(TIME) for term in terms.values())
+class Effort(NamedTuple):
+    """How closely to follow a span of time."""
+
+    steps: int  # of Magnus's method; with none, the rates are steady
+    depth: float  # a chance below exp(-depth) may be dropped
+    repeats: float  # about so many such spans are to come, and the time for all must be found
 
 
-def stops(model: Model, series: Series, k: int) -> list[tuple[float, Event | None]]:
-    """The events on the way to row k, and then its time. A row shows the state after an event."""
-    start, end = series.since(k), float(series.t[k])
-    if k == 0 and not series.first:
+def stops(model: Model, series: Series, row: Row) -> Stops:
+    """The events on the way to a row, and then its time. A row shows the state after an event."""
+    start = row.since
+    if row.number == 0 and not series.first:  # initial is the state before any event at t0
         start -= 1e-12 * start + 1e-300
-    return [*moments(model, start, end), (end, None)]
+    return [*moments(model, start, row.t), (row.t, None)]
 
 
 def afford(states: float, updates: float) -> None:
@@ -54,27 +53,20 @@ def afford(states: float, updates: float) -> None:
 
 
 def advance(
-    rates: Rates,
-    offsets: np.ndarray,
-    p: np.ndarray,
-    span: tuple[float, float],
-    steps: int,
-    depth: float,
-    repeats: float,
+    rates: Rates, offsets: np.ndarray, p: np.ndarray, span: tuple[float, float], effort: Effort
 ) -> np.ndarray:
-    """The law p after a span of time, but for chances below exp(-depth).
+    """The law p after a span of time. Move j adds offsets[j] to the number of a state.
 
-    Move j adds offsets[j] to the number of a state. Rates that change take `steps` steps of a
-    Magnus method of order four; with none, they are steady. About `repeats` such spans are to come.
+    Rates that change are followed by a Magnus method of order four.
     """
-    early, late = span
+    (early, late), (steps, depth, repeats) = span, effort
     first, *rest = (rates(early + at * (late - early)) for at in _PROBES[: None if steps else 1])
     if all(np.array_equal(first, other) for other in rest):
         return _uniformise(first * (late - early), offsets, p, depth, repeats)
     h = (late - early) / steps
     for middle in early + h * (np.arange(steps) + 0.5):
-        before, after = rates(middle - _ROOT * h), rates(middle + _ROOT * h)
-        for lean in (_ROOT, -_ROOT):
+        before, after = rates(middle - _GAUSS * h), rates(middle + _GAUSS * h)
+        for lean in (_GAUSS, -_GAUSS):
             mixed = h * ((0.25 + lean) * before + (0.25 - lean) * after)
             p = _uniformise(mixed, offsets, p, depth, 2 * steps * repeats)
     return p
