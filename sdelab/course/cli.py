@@ -38,14 +38,8 @@ def _parser() -> argparse.ArgumentParser:
     for action in (release, grade):
         action.add_argument("source", type=Path, help="the notebook with the solutions")
         action.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER")
-        action.add_argument(
-            "--data",
-            action="append",
-            default=[],
-            type=Path,
-            metavar="FILE",
-            help="a file that the assignment reads; repeat for several",
-        )
+        about = "a file that the assignment reads; repeat for several"
+        action.add_argument("--data", action="append", type=Path, metavar="FILE", help=about)
     grade.add_argument("submissions", type=Path, help="a folder, a zip file or one notebook")
     for action in (release, check, grade):
         action.add_argument("--timeout", default=120, type=float, help="seconds a cell (120)")
@@ -71,21 +65,23 @@ def _homework(args: argparse.Namespace) -> int:
     from sdelab.course.homework.runner import Allowance
 
     allowance = Allowance(positive(args.timeout, "--timeout"), positive(args.memory, "--memory"))
-    if args.action == "release":
-        from sdelab.course.homework.release import release
-
-        release(args.source, args.output, args.data, allowance)
-        return 0
     if args.action == "check":
         from sdelab.course.homework.self_check import self_check
 
         return 0 if self_check(args.file, allowance) else 1
 
+    from sdelab.course.homework.release import Assignment, release
+
+    assignment = Assignment(args.source, args.data or [])
+    if args.action == "release":
+        release(assignment, args.output, allowance)
+        return 0
+
     from sdelab.course.homework.grading import Grader
     from sdelab.solvers.request.arguments import count_threads
 
     jobs = count_threads(None) if args.jobs is None else whole(args.jobs, "--jobs")
-    grader = Grader(args.source, args.output, args.data, allowance, args.again)
+    grader = Grader(assignment, args.output, allowance, args.again)
     grader.grade(args.submissions, jobs, args.layout)
     return 0
 

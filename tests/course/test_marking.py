@@ -64,6 +64,12 @@ def test_an_adjustment_counts_and_the_student_sees_it(marked, mark, score):
     assert f"Adjustment: {points} points.</b> Two days late." in marked.page("feedback/bo.html")
 
 
+def test_a_penalty_entered_twice_counts_once_and_says_so(marked):
+    with open(marked.out / "marks.csv", "a") as file:
+        file.write("bo,adjustment,,-1,A day late.,\n" * 2)
+    assert marked.grades()["bo"]["score"] == "7" and "name it adjustment 2" in marked.said
+
+
 @pytest.mark.parametrize("lines", [None, 0, 1, 2])
 def test_marks_that_have_gone_stop_the_command(marked, lines):
     path = marked.out / "marks.csv"

@@ -1,7 +1,7 @@
 import pytest
 
 from sdelab import SdelabError
-from sdelab.course.homework.marks import Mark, MarkSheet, key_of
+from sdelab.course.homework.marks import Mark, MarkSheet, Past, key_of
 from sdelab.course.homework.notebook import Cell
 
 WHY = Cell("markdown", "", "why", "written", 4)
@@ -17,12 +17,12 @@ MARKS = {("007", "why"): Mark(2.5, "Très; bien,\nvraiment"), ("Тест", "why"
 
 
 def read(path):
-    return MarkSheet(path, [WHY], STUDENTS)
+    return MarkSheet(path, [WHY], STUDENTS, Past())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("delimiter", ",;\t")
-@pytest.mark.parametrize("title", ["", "sep=;\r\nMarks for week 1\r\n"])
+@pytest.mark.parametrize("title", ["", 'sep=;\r\n"Marks for\nweek 1"\r\n'])
 def test_marks_survive_a_spreadsheet_and_new_rows(tmp_path, encoding, delimiter, title):
     path, saved = tmp_path / "marks.csv", (title + SAVED.replace("|", delimiter)).encode(encoding)
     path.write_bytes(saved)
@@ -90,7 +90,7 @@ def test_a_file_without_the_heading_is_refused(tmp_path, saved):
 def test_a_name_that_a_spreadsheet_garbled_goes_by_its_key(tmp_path, student, saved):
     path = tmp_path / "marks.csv"
     path.write_text(f"{HEADING}{saved},why,4,3,,{key_of(student)}", encoding="utf-8")
-    assert MarkSheet(path, [WHY], [student, "b"]).marks == {(student, "why"): Mark(3)}
+    assert MarkSheet(path, [WHY], [student, "b"], Past()).marks == {(student, "why"): Mark(3)}
 
 
 @pytest.mark.parametrize(
@@ -99,6 +99,7 @@ def test_a_name_that_a_spreadsheet_garbled_goes_by_its_key(tmp_path, student, sa
         (f"new,why,4,3,,{key_of('new')}\n{HEADING}", "above the heading"),
         (HEADING.replace("key", "key,Score") + "new,why,4,,,,3", "under score"),
         ("", "is empty"),
+        (f'"{HEADING.strip()}"\n"new,why,4,3,,"', "all in one cell"),
     ],
 )
 def test_a_mark_outside_the_table_is_refused(tmp_path, text, message):

@@ -101,6 +101,7 @@ def test_only_the_marks_change_and_each_page_goes_to_its_student(course, give_ba
         (["anon_00011_901_hw.ipynb"], CANVAS.replace(",11,", ",00011,"), ()),
         ([D2L.format(n, "Ann Lée", "hw.ipynb") for n in (1, 2)], BRIGHTSPACE, ()),
         ([D2L.format(1, "Ann Lée", "hw.ipynb")], BRIGHTSPACE.replace("Fay,Di", "Lée,Ann"), ()),
+        (["Ann Lée.ipynb"], CANVAS.replace("Lée", "Le\u0301e", 1), ()),
         (["Team_11_assignsubmission_file/hw.ipynb"],
          MOODLE.replace("Status", "Group").replace("Submitted", "Team"), ()),
     ],
@@ -124,6 +125,13 @@ def test_marks_already_in_the_gradebook(give_back):
     run = give_back(filled(export, "2", "EX"))
     assert run.upload == filled(export, '"8,89"', "EX").encode()
     assert all(text in run.out for text in ("2 becomes 8.89", "Excused", "7 stays"))
+
+
+def test_a_mark_that_is_no_number_is_not_replaced_unseen(give_back):
+    give_back.prepare(*CLASSES["Blackboard"][2])
+    run = give_back(filled(BLACKBOARD, "B+", "Needs Grading"))
+    assert run.upload == filled(BLACKBOARD, "16", "12").encode()
+    assert "gradebook (1):\n  al1: B+ becomes 16" in run.out
 
 
 @pytest.mark.parametrize(

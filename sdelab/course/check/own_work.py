@@ -68,9 +68,6 @@ def _stand_in(*args: object, **kwargs: object) -> None:
 
 def _refuse() -> None:
     name = inspect.stack(0)[1].function
-    _refusals.append(
-        CheckFailed(
-            f"This question asks you to write the method yourself, without sdelab's {name}."
-        )
-    )
+    hint = f"This question asks you to write the method yourself, without sdelab's {name}."
+    _refusals.append(CheckFailed(hint))
     raise _refusals[-1]

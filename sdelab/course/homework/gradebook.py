@@ -1,10 +1,11 @@
 """A learning platform's export of its gradebook, changed in one column and nowhere else."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdelab.course.homework.tables import encoding_of
+from sdelab.course.homework.tables import number_in, read_table
 from sdelab.guards import SdelabError
 
 # The column of the id that is in the files' names, and the form of an assignment's heading.
@@ -30,6 +31,17 @@ class Entry:
     id: str
     ids: set[str]
     cells: dict[str, str]
+    mark: str  # as exported
+
+    @property
+    def marked(self) -> bool:
+        return self.mark.lower() not in ("", "-", "needs grading", "in progress")
+
+    @property
+    def closed(self) -> bool:
+        """Whether the student is excused, or the grade is locked."""
+        locked = self.cells.get("grade can be changed") == "No"
+        return locked or self.mark.upper() in ("EX", "N/A", "EXEMPT")
 
     def __str__(self) -> str:
         return f"{self.name} ({self.id})".lstrip() if self.id else self.name
@@ -40,81 +52,49 @@ class Gradebook:
 
     def __init__(self, path: Path, wanted: str | None, assignment: str) -> None:
         data = path.read_bytes()
-        self.path, self.encoding = path, encoding_of(data)
         if data.startswith((b"PK", b"\xd0\xcf")):
             raise SdelabError(f"{path} is a workbook or a zip. Export the gradebook as CSV.")
-        text = data.decode(self.encoding, "replace" if "16" in self.encoding else "surrogateescape")
-        self.start = "\ufeff" * text.startswith("\ufeff")
-        top, columns = self._find_heading(text.removeprefix(self.start))
-        self.column, self.form = self._choose(columns, wanted, assignment)
+        if not (table := read_table(data, _platform_of)):
+            raise SdelabError(
+                f"{path} is not a gradebook with a column of points, as Canvas, Blackboard or "
+                "Brightspace export it, nor Moodle's grading worksheet. Create the assignment "
+                "there, export as CSV with the platform set to English, and name that file."
+            )
+        self.path, self.table, self.platform = path, table, _platform_of(table.header)
+        self.column, self.form = self._choose(wanted, assignment)
         self.title = self.form["title"]
         self.entries, self.possible = list[Entry](), ""
-        for row in range(top + 1, len(self.raw)):
-            values = [_plain(cell) for cell in self.raw[row][::2]]
-            if any(values) and (len(values) <= self.column or any(values[len(self.header) :])):
-                raise SdelabError(f"{path}, row {row + 1} does not fit the heading. Export again.")
-            cells = dict(zip(self.header, values))
-            ids = {k: v.casefold() for k, v in cells.items() if re.fullmatch(_IDS, k)}
-            ids = {k: re.sub(r"^#|^(\d+)[.,]0+$", r"\1", v) for k, v in ids.items()}
-            own = ids.get(PLATFORMS[self.platform][0], next(iter(ids.values()), ""))
-            own = re.sub(r"^\D+", "", own) if self.platform == "Moodle" else own
-            name = " ".join(v for k, v in cells.items() if re.fullmatch(_NAMES, k)).strip()
-            if name.lower() == "points possible":
-                self.possible = values[self.column]
-            elif any(ids.values()) or name:
-                self.entries.append(Entry(row, name, own, {own, *ids.values()} - {""}, cells))
+        self.filled: dict[int, str] = {}  # the new marks, by row
+        for entry in self._read_entries():
+            if entry.name.lower() == "points possible":
+                self.possible = entry.mark
+            elif entry.ids or entry.name:
+                self.entries.append(entry)
 
     def maximum(self, entry: Entry) -> tuple[float, str]:
         """What the platform marks out of, and its decimal sign."""
         text = self.form.groupdict().get("most") or entry.cells.get("maximum grade", self.possible)
-        match = re.fullmatch(r"(\d+)(?:([.,])(\d\d?|\d{4,}|000)?)?", text)
-        if not match or match[3] == "000" or not (most := float(text.replace(",", "."))):
+        # Three digits after the sign may be thousands.
+        match = re.fullmatch(r"\d+(?:(?P<sign>[.,])(?!\d{3}$)\d*)?", text)
+        if not match or not number_in(text):
             raise SdelabError(
                 f"{self.path} gives {self.title} no maximum that can be read ({text!r}). Give it "
                 f"its points in {self.platform}, not a scale, and export again."
             )
-        return most, match[2] or ("," if self.delimiter == ";" else ".")
-
-    def mark(self, entry: Entry) -> str:
-        return _plain(self.raw[entry.row][2 * self.column])
-
-    def fill(self, entry: Entry, mark: str) -> None:
-        quoted = self.delimiter in mark or self.raw[entry.row][2 * self.column].startswith('"')
-        self.raw[entry.row][2 * self.column] = f'"{mark}"' if quoted else mark
+        return number_in(text), match["sign"] or ("," if self.table.delimiter == ";" else ".")
 
     def to_bytes(self) -> bytes:
-        text = self.start + "".join(map("".join, self.raw))
-        return text.encode(self.encoding, errors="surrogateescape")
+        """The export with the marks that were `filled`."""
+        text = self.table.text
+        for row, mark in sorted(self.filled.items(), reverse=True):
+            start, end = self.table.written[row][self.column].span("cell")
+            quoted = self.table.delimiter in mark or text[start:end].startswith('"')
+            text = text[:start] + (f'"{mark}"' if quoted else mark) + text[end:]
+        return text.encode(self.table.encoding, errors="surrogateescape")
 
-    def _find_heading(self, text: str) -> tuple[int, dict[int, re.Match[str]]]:
-        """Split the text, and return the heading's row and the columns of assignments."""
-        for self.delimiter in ",;\t":
-            # Each cell is kept as it was written, and followed by whatever ended it.
-            d = self.delimiter
-            self.raw: list[list[str]] = [[]]
-            for cell, end in re.findall(
-                rf'( *"(?:[^"]|"")*+" *|[^{d}\r\n]*)({d}|\r\n?|\n|\Z)', text
-            ):
-                self.raw[-1] += [cell, end]
-                if end != d:
-                    self.raw.append([])
-            for top, row in enumerate(self.raw[:10]):
-                self.headings = [_plain(cell) for cell in row[::2]]
-                self.header = [heading.lower() for heading in self.headings]
-                for self.platform, (needed, form) in PLATFORMS.items():
-                    matches = (re.fullmatch(form, one, re.IGNORECASE) for one in self.headings)
-                    columns = {i: match for i, match in enumerate(matches) if match}
-                    if columns and needed in self.header:
-                        return top, columns
-        raise SdelabError(
-            f"{self.path} is not a gradebook with a column of points, as Canvas, Blackboard or "
-            "Brightspace export it, nor Moodle's grading worksheet. Create the assignment there, "
-            "export as CSV with the platform's language set to English, and name that file."
-        )
-
-    def _choose(
-        self, columns: dict[int, re.Match[str]], wanted: str | None, assignment: str
-    ) -> tuple[int, re.Match[str]]:
+    def _choose(self, wanted: str | None, assignment: str) -> tuple[int, re.Match[str]]:
+        """The column to fill, and the parts of its heading."""
+        columns = _assignments(self.table.rows[self.table.top], self.platform)
         name = (wanted or assignment).strip().casefold()
         found = [i for i, m in columns.items() if name in (m[0].casefold(), m["title"].casefold())]
         if not found and len(columns) == 1 and (not wanted or self.platform == "Moodle"):
@@ -129,7 +109,38 @@ class Gradebook:
             )
         return found[0], form
 
+    def _read_entries(self) -> Iterator[Entry]:
+        header = self.table.header
+        for row in range(self.table.top + 1, len(self.table.rows)):
+            values = [cell.strip() for cell in self.table.rows[row]]
+            if not any(values):
+                continue
+            if len(values) <= self.column or any(values[len(header) :]):
+                raise SdelabError(
+                    f"{self.path}, row {row + 1} does not fit the heading. Export again."
+                )
+            cells = dict(zip(header, values))
+            name = " ".join(v for k, v in cells.items() if re.fullmatch(_NAMES, k)).strip()
+            ids = {k: _plain_id(v) for k, v in cells.items() if re.fullmatch(_IDS, k)}
+            own = ids.get(PLATFORMS[self.platform][0], next(iter(ids.values()), ""))
+            if self.platform == "Moodle":  # "Participant 12"
+                own = re.sub(r"^\D+", "", own)
+            yield Entry(row, name, own, {own, *ids.values()} - {""}, cells, values[self.column])
 
-def _plain(cell: str) -> str:
-    cell = cell.strip()
-    return cell[1:-1].replace('""', '"').strip() if cell[:1] == cell[-1:] == '"' else cell
+
+def _assignments(headings: list[str], platform: str) -> dict[int, re.Match[str]]:
+    """The columns that are headed as that platform heads an assignment."""
+    matches = (re.fullmatch(PLATFORMS[platform][1], one.strip(), re.I) for one in headings)
+    return {column: match for column, match in enumerate(matches) if match}
+
+
+def _platform_of(header: list[str]) -> str:
+    for platform, (needed, _) in PLATFORMS.items():
+        if needed in header and _assignments(header, platform):
+            return platform
+    return ""
+
+
+def _plain_id(text: str) -> str:
+    """An id without Brightspace's #, or the .0 that a spreadsheet may add."""
+    return re.sub(r"^#|^(\d+)[.,]0+$", r"\1", text.casefold())

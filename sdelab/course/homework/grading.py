@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
@@ -18,13 +19,12 @@ from sdelab.course.homework import notebook
 from sdelab.course.homework.ledger import FORMAT, Ledger, Record
 from sdelab.course.homework.marks import MarkSheet, key_of
 from sdelab.course.homework.outputs import Outcome
-from sdelab.course.homework.release import as_handed_out, require_passes, student_version
+from sdelab.course.homework.release import Assignment, as_handed_out, require_passes
 from sdelab.course.homework.repair import Script, likeness, repair
 from sdelab.course.homework.reports import Result, write_reports
 from sdelab.course.homework.runner import Allowance, run_cells
-from sdelab.course.homework.scratch import scratch_folder
-from sdelab.course.homework.source import read_source
-from sdelab.course.homework.submissions import Contents, Submission, find_submissions
+from sdelab.course.homework.scratch import Contents
+from sdelab.course.homework.submissions import Submission, find_submissions
 from sdelab.course.homework.tables import digest_of
 from sdelab.guards import SdelabError
 from sdelab.progress import progress_bar
@@ -35,14 +35,8 @@ _DOCUMENT = re.compile(r"(?i)\.(png|jpe?g|gif|svg|webp|bmp|heic|tiff?|pdf|docx?|
 class Grader:
     """Grades one assignment into one folder. `again` also runs notebooks that have not changed."""
 
-    def __init__(
-        self, path: Path, folder: Path, data: list[Path], allowance: Allowance, again: bool
-    ) -> None:
-        source = read_source(path)
-        self.name, self.folder, self.allowance, self.again = path.stem, folder, allowance, again
-        self.solved = notebook.cells_of(source)
-        self.released = notebook.cells_of(student_version(source, self.name))
-        self.data = {PurePosixPath(file.name): file.read_bytes() for file in data}
+    def __init__(self, hw: Assignment, folder: Path, allowance: Allowance, again: bool) -> None:
+        self.hw, self.folder, self.allowance, self.again = hw, folder, allowance, again
         self.cancel = threading.Event()
 
     def grade(self, path: Path, jobs: int, layout: str | None = None) -> None:
@@ -50,38 +44,36 @@ class Grader:
         if self.folder.resolve().is_relative_to(path.resolve()):
             raise SdelabError(f"Choose an output folder outside the submissions in {path}.")
         ledger = Ledger(self.folder)
-        submissions = find_submissions(path, self.name, layout, self._worked, ledger.knows)
-        ledger.claim(self.name)
+        submissions = find_submissions(path, self.hw.name, layout, self._worked, ledger.knows)
+        ledger.claim(self.hw.name)
         ledger.keep_names(submissions)
         results = [self._open_one(one) for one in submissions]
-        questions = [cell for cell in self.released if cell.scored]
-        past = ledger.past(submissions, {one.student: one.notebook for one in results})
-        sheet = (self.folder / "marks.csv", questions, [one.student for one in results], past)
-        MarkSheet(*sheet)  # refuse a typo before the wait
+        notebooks = {one.student: one.notebook for one in results}
+        past = ledger.past(submissions, notebooks)
+        marks = partial(MarkSheet, self.folder / "marks.csv", self.hw.questions, [*notebooks], past)
+        marks()  # to refuse a typo before the wait
         model = self._try_solutions()
         with progress_bar(True, "Grading") as report, ThreadPoolExecutor(jobs) as pool:
             try:
-                futures = [
-                    pool.submit(self._grade_one, *pair) for pair in zip(submissions, results)
-                ]
+                futures = [pool.submit(self._grade_one, *one) for one in zip(submissions, results)]
                 for done, _ in enumerate(as_completed(futures), 1):
                     report(done / len(futures))
             finally:
                 self.cancel.set()
                 pool.shutdown(cancel_futures=True)
         # Read afresh, since marking may have gone on meanwhile.
-        write_reports(ledger, self.name, model, self.released, results, MarkSheet(*sheet))
+        write_reports(ledger, self.hw, model, results, marks())
 
     def _try_solutions(self) -> Result:
         print("Trying the tests on the model answers.")
         record = self.folder / "runs" / "solutions.json"
-        outcomes = self._run(self.solved, {}, record)
+        outcomes = self._run(self.hw.solved, {}, record)
         try:
-            require_passes(self.solved, outcomes)
+            require_passes(self.hw.solved, outcomes)
         except SdelabError:
             record.unlink()
             raise
-        return Result("", Record(), [], script=Script(self.solved), outcomes=outcomes)
+        return Result("", Record(), [], script=Script(self.hw.solved), outcomes=outcomes)
 
     def _open_one(self, submission: Submission) -> Result:
         """Find the notebook to grade, and take the digests by which a new answer is known."""
@@ -91,7 +83,7 @@ class Grader:
         with _blaming(result):
             files = submission.read()
             record.files = digest_of(" ".join(sorted(map(digest_of, files.values()))).encode())
-            record.answers = {cell.name: record.files for cell in self.released if cell.scored}
+            record.answers = {cell.name: record.files for cell in self.hw.questions}
             chosen, result.script = self._choose(submission, files, result.notes)
             result.file, result.notebook = str(chosen), digest_of(files[chosen])
             result.documents = _attach(result.script, files, chosen.parent)
@@ -103,7 +95,7 @@ class Grader:
             return
         with _blaming(result), closing(ensure_event_loop()):  # Jupyter would leave its loop open
             chosen = PurePosixPath(result.file)
-            tests = {cell.name: cell.source for cell in self.solved if cell.role == "test"}
+            tests = {cell.name: cell.source for cell in self.hw.solved if cell.role == "test"}
             cells = [replace(c, source=tests.get(c.name, c.source)) for c in result.script.cells]
             beside = {
                 path.relative_to(chosen.parent): data
@@ -151,14 +143,14 @@ class Grader:
         cells = notebook.cells_of(submitted)
         name = notebook.inside(submitted, "metadata", "sdelab").get("assignment")
         # Assignments share names like q1, and a few cells like their imports.
-        if name != self.name and likeness(self.released, cells) < 0.5:
+        if name != self.hw.name and likeness(self.hw.released, cells) < 0.5:
             other = f"a copy of {name!s:.60}, " if name else ""
-            raise SdelabError(f"the notebook is {other}not a copy of {self.name}")
-        return repair(self.released, cells, as_handed_out(submitted, self.released))
+            raise SdelabError(f"the notebook is {other}not a copy of {self.hw.name}")
+        return repair(self.hw.released, cells, as_handed_out(submitted, self.hw.released))
 
     def _run(self, cells: list[notebook.Cell], files: Contents, record: Path) -> list[Outcome]:
         """Run cells in a scratch folder, unless `record` has the outcome of the very same run."""
-        files = files | self.data
+        files = files | self.hw.data
         code = [cell.source if cell.kind == "code" else "" for cell in cells]
         hashes = [(str(path), digest_of(data)) for path, data in files.items()]
         inputs = json.dumps([code, hashes, asdict(self.allowance), version("sdelab"), FORMAT])
@@ -167,8 +159,7 @@ class Grader:
             stored = json.loads(record.read_bytes())
             if stored["digest"] == digest and not self.again:
                 return [Outcome(**outcome) for outcome in stored["outcomes"]]
-        with scratch_folder(files) as scratch:
-            outcomes = run_cells(cells, scratch, self.allowance, self.cancel)
+        outcomes = run_cells(cells, files, self.allowance, self.cancel)
         stored = {"digest": digest, "outcomes": [*map(asdict, outcomes)]}
         record.write_text(json.dumps(stored), encoding="ascii")
         return outcomes

@@ -10,7 +10,7 @@ from sdelab.course.homework.gradebook import Entry, Gradebook
 from sdelab.course.homework.ledger import Ledger, Record
 from sdelab.course.homework.marks import refuse_other_sheets
 from sdelab.course.homework.names import ANONYMOUS, PLAIN, essences, words_of
-from sdelab.course.homework.tables import replace_file
+from sdelab.course.homework.tables import number_in, replace_file
 from sdelab.guards import SdelabError
 
 _NO_MATCH = {
@@ -21,71 +21,73 @@ _NO_MATCH = {
 
 def hand_back(folder: Path, export: Path, column: str | None) -> None:
     """Write upload.csv and feedback.zip, and list whoever is left without a mark."""
-    ledger = Ledger(folder)
-    if not ledger.stamp or not ledger.students:
-        raise SdelabError(
-            f"{folder} has not been graded by this sdelab. Run `sdelab homework grade` into it "
-            "first, which keeps any marks that it holds."
-        )
-    for name in ("marks.csv", "grades.csv"):
-        if ledger.edited(name):
-            raise SdelabError(
-                f"{folder / name} has changed since grading. Run `grade` again first."
-            )
-    refuse_other_sheets(folder / "marks.csv")
-    assignment = str(ledger.stamp.get("assignment"))
-    book = Gradebook(export, column, assignment)
-    rows = {who: _rows_of(record, book, assignment) for who, record in ledger.students.items()}
+    ledger = _up_to_date(folder)
+    book = Gradebook(export, column, ledger.assignment)
+    rows = {who: _rows_of(one, book, ledger.assignment) for who, one in ledger.students.items()}
     claims = Counter(entry.row for found in rows.values() for entry in found)
     lists: dict[str, list[str]] = defaultdict(list)
-    scales, pages, filled = set(), {}, 0
+    scales, pages = set(), {}
     for student, record in ledger.students.items():
         found = rows[student]
         entry = found[0] if len(found) == 1 and claims[found[0].row] == 1 else None
-        old = book.mark(entry) if entry else ""
         if record.status != "graded" or record.score is None:
-            kept = f" (the gradebook's {old} stays)" if old else ""
-            lists["No mark yet"].append(f"{student}: {record.status}{kept}")
+            lists["No mark yet"].append(f"{student}: {record.status}{_staying(entry)}")
             continue
         pages[_upload_name(record, entry, book.platform)] = folder / "feedback" / record.page
         earned = f"{student}: {record.score:g} of {ledger.out_of:g}"
         if not entry:
             why = "No sure match, since a name or a row is shared: enter by hand" if found else ""
             lists[why or _NO_MATCH.get(record.layout, "No match: enter by hand")].append(earned)
-        elif (
-            old.upper() in ("EX", "N/A", "EXEMPT")
-            or entry.cells.get("grade can be changed") == "No"
-        ):
+            continue
+        if entry.closed:
             lists["Excused or locked in the gradebook, and left so"].append(earned)
-        else:
-            most, point = book.maximum(entry)
-            scaled = record.score * most / ledger.out_of if ledger.out_of else record.score
-            mark = f"{scaled:.2f}".rstrip("0").rstrip(".")
-            book.fill(entry, mark.replace(".", point))
-            scales.add(most)
-            filled += 1
-            if re.fullmatch(r"\d+[.,]?\d*", old) and float(old.replace(",", ".")) != float(mark):
-                lists["Replaces a mark in the gradebook"].append(f"{student}: {old} becomes {mark}")
-            if record.name and record.layout == book.platform and _unlike(record.name, entry.name):
-                lists["Filled in by id under another name: check"].append(f"{student}: {entry}")
-            if scaled > most:
-                lists["Above the maximum, which the platform may cap or refuse"].append(earned)
+            continue
+        most, point = book.maximum(entry)
+        scales.add(most)
+        scaled = record.score * most / ledger.out_of if ledger.out_of else record.score
+        mark = f"{scaled:.2f}".rstrip("0").rstrip(".")
+        book.filled[entry.row] = mark.replace(".", point)
+        if entry.marked and number_in(entry.mark) != float(mark):
+            change = f"{student}: {entry.mark} becomes {mark}"
+            lists["Replaces a mark in the gradebook"].append(change)
+        if record.name and record.layout == book.platform and _unlike(record.name, entry.name):
+            lists["Filled in by id under another name: check"].append(f"{student}: {entry}")
+        if scaled > most:
+            lists["Above the maximum, which the platform may cap or refuse"].append(earned)
     for entry in book.entries:
         if entry.row not in claims:
-            kept = f" (the gradebook's {book.mark(entry)} stays)" if book.mark(entry) else ""
-            lists["No submission, or none that matches"].append(f"{entry}{kept}")
+            lists["No submission, or none that matches"].append(f"{entry}{_staying(entry)}")
 
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, page in pages.items():
             archive.writestr(name, page.read_bytes())
-    replace_file(folder / "upload.csv", book.to_bytes())
-    replace_file(folder / "feedback.zip", packed.getvalue())
-    print(f"Wrote {folder / 'upload.csv'} for {book.platform}: {filled} marks under {book.title}.")
+    replace_file(upload := folder / "upload.csv", book.to_bytes())
+    replace_file(feedback := folder / "feedback.zip", packed.getvalue())
+    print(f"Wrote {upload} for {book.platform}: {len(book.filled)} marks under {book.title}.")
     for most in sorted(scales - {ledger.out_of}):
         print(f"The marks are scaled from {ledger.out_of:g} to the gradebook's maximum, {most:g}.")
-    print(f"Wrote {folder / 'feedback.zip'}: {len(pages)} pages.")
+    print(f"Wrote {feedback}: {len(pages)} pages.")
     for heading, lines in lists.items():
         print(f"{heading} ({len(lines)}):", *lines, sep="\n  ")
+
+
+def _up_to_date(folder: Path) -> Ledger:
+    """The folder's ledger, unless marks have been entered that it does not hold."""
+    ledger = Ledger(folder)
+    if not ledger.assignment or not ledger.students:
+        raise SdelabError(
+            f"{folder} has not been graded by this sdelab. Run `sdelab homework grade` into it "
+            "first, which keeps any marks that it holds."
+        )
+    for path in (folder / "marks.csv", folder / "grades.csv"):
+        if ledger.edited(path):
+            raise SdelabError(f"{path} has changed since grading. Run `grade` again first.")
+    refuse_other_sheets(folder / "marks.csv")
+    return ledger
+
+
+def _staying(entry: Entry | None) -> str:
+    return f" (the gradebook's {entry.mark} stays)" if entry and entry.mark else ""
 
 
 def _rows_of(record: Record, book: Gradebook, assignment: str) -> list[Entry]:

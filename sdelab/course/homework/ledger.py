@@ -2,13 +2,14 @@
 
 import json
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from sdelab.course.homework import notebook
 from sdelab.course.homework.marks import Past, key_of
-from sdelab.course.homework.names import ANONYMOUS, stem_of
+from sdelab.course.homework.names import ANONYMOUS, Upload, stem_of
+from sdelab.course.homework.notebook import require_known_format
 from sdelab.course.homework.submissions import Submission
 from sdelab.course.homework.tables import digest_of, replace_file
 from sdelab.guards import SdelabError
@@ -34,49 +35,47 @@ class Record:
     score: float | None = None
     page: str = ""
 
+    def owns(self, upload: Upload) -> bool:
+        """Whether an upload is this student's, whatever name it bears."""
+        if (self.layout, upload.layout) == (ANONYMOUS, "Canvas"):
+            return self.attempt == upload.attempt  # the file's number is all that they share
+        return bool(self.id) and (self.layout, self.id) == (upload.layout, upload.id)
+
 
 class Ledger:
     """The folder's students, and digests of the tables as they were last written."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.path = folder, folder / "students.json"
-        stamp = folder / "sdelab.json"
-        try:
-            self.stamp = notebook.inside(json.loads(stamp.read_bytes())) if stamp.exists() else None
-        except ValueError:
-            raise SdelabError(f"{stamp} is damaged. Delete it, and grade again.") from None
-        if self.stamp is not None:
-            notebook.require_known_format(self.stamp, folder, FORMAT)
-        try:
-            stored = json.loads(self.path.read_bytes()) if self.path.exists() else {}
+        self.folder, self.assignment = folder, ""
+        self.stamp, self.path = folder / "sdelab.json", folder / "students.json"
+        if self.stamp.exists():
+            with _opened(self.stamp) as stamp:
+                self.assignment = str(stamp.get("assignment"))
+            require_known_format(stamp, folder, FORMAT)
+        with _opened(self.path) as stored:
             self.students = {k: Record(**v) for k, v in stored.get("students", {}).items()}
-        except (ValueError, TypeError, AttributeError):
-            raise SdelabError(f"{self.path} is damaged. Delete it, and grade again.") from None
         self.points: dict[str, float] = stored.get("points", {})
         self.out_of: float = stored.get("out_of", 0)
         self.tables: dict[str, str] = stored.get("tables", {})
 
     def claim(self, assignment: str) -> None:
         """Two assignments in one folder would share their marks."""
-        path = self.folder / "sdelab.json"
-        if self.stamp is None:
-            self.stamp = {"format": FORMAT, "assignment": assignment}
-            (self.folder / "runs").mkdir(parents=True, exist_ok=True)
-            replace_file(path, json.dumps(self.stamp).encode())
-        if self.stamp.get("assignment") != assignment:
+        if self.assignment not in ("", assignment):
             raise SdelabError(
-                f"{self.folder} holds the grades of {self.stamp.get('assignment')}. Choose another "
-                f"folder with -o or, if you only renamed the assignment, delete {path}."
+                f"{self.folder} holds the grades of {self.assignment}. Choose another folder with "
+                f"-o or, if you only renamed the assignment, delete {self.stamp}."
             )
-        (self.folder / "runs").mkdir(exist_ok=True)
+        (self.folder / "runs").mkdir(parents=True, exist_ok=True)
+        if not self.assignment:
+            self.assignment = assignment
+            self._write_stamp()
 
     def save(self, notebooks: dict[str, str]) -> None:
         """Store the records, and the digest of each student's notebook as the marker has it now."""
         students = {student: asdict(record) for student, record in self.students.items()}
         stored = {"out_of": self.out_of, "points": self.points, "tables": self.tables}
         replace_file(self.path, json.dumps(stored | {"students": students}, indent=1).encode())
-        stamp = (self.stamp or {}) | {"format": FORMAT}
-        replace_file(self.folder / "sdelab.json", json.dumps(stamp).encode())
+        self._write_stamp()
         for student, digest in notebooks.items():
             with open(self._seen_file(student), "a", encoding="ascii") as file:
                 print(digest, file=file)
@@ -89,24 +88,15 @@ class Ledger:
     def knows(self, student: str) -> bool:
         return student in self.students or bool(self.seen(student))
 
-    def edited(self, name: str) -> bool:
+    def edited(self, path: Path) -> bool:
         """Whether a table is not as it was after the last grading."""
-        path = self.folder / name
-        return not path.exists() or digest_of(path.read_bytes()) != self.tables.get(name)
+        return not path.exists() or digest_of(path.read_bytes()) != self.tables.get(path.name)
 
     def keep_names(self, submissions: list[Submission]) -> None:
         """A student stays who they were if the platform changes their name, or reveals it."""
         taken = {one.student for one in submissions}
         for one in submissions:
-            now = one.latest
-            same = [
-                student
-                for student, was in self.students.items()
-                if (now.id and (was.layout, was.id) == (now.layout, now.id))
-                or (
-                    (was.layout, now.layout) == (ANONYMOUS, "Canvas") and was.attempt == now.attempt
-                )
-            ]
+            same = [student for student, was in self.students.items() if was.owns(one.latest)]
             if len(same) == 1 and same[0] not in taken and one.student not in self.students:
                 taken.add(same[0])
                 one.student = same[0]
@@ -133,6 +123,18 @@ class Ledger:
 
     def _seen_file(self, student: str) -> Path:
         return self.folder / "runs" / f"{key_of(student)}.seen"
+
+    def _write_stamp(self) -> None:
+        stamp = {"format": FORMAT, "assignment": self.assignment}
+        replace_file(self.stamp, json.dumps(stamp).encode())
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[dict]:
+    try:
+        yield json.loads(path.read_bytes()) if path.exists() else {}
+    except (ValueError, TypeError, AttributeError):
+        raise SdelabError(f"{path} is damaged. Delete it, and grade again.") from None
 
 
 def _digests(submission: Submission) -> set[str]:

@@ -1,24 +1,29 @@
 """marks.csv, in which the instructor enters marks by hand."""
 
-import csv
 import difflib
 import filecmp
-import io
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sdelab.course.homework import tables
 from sdelab.course.homework.notebook import Cell, full_marks
-from sdelab.course.homework.tables import as_text, back_up, digest_of, encoding_of, write_csv
+from sdelab.course.homework.tables import as_text, digest_of, number_in
 from sdelab.guards import SdelabError
 
 COLUMNS = ["student", "question", "out_of", "mark", "comment", "key"]
+_NEEDED = ("student", "question", "mark")
 ADJUSTMENT = "adjustment"
 _NUMBER, _KEY = r"((?:\d+[.,]?\d*|[.,]\d+)(?:E[-+]\d\d)?)", r"\bk[\da-f]{10}\b"
+# The columns in which a mark may have been typed by mistake, and what it looks like there.
+_BESIDE_A_MARK = "^comment$", rf"[-+]?{_NUMBER}\s*(/\s*\d+|%)?"
+_IN_PLACE_OF_A_MARK = (
+    r"^(comment|earlier|)$|marks|mark\W|score|grade\b|points",
+    rf"(?s)[-+]?{_NUMBER}(\W.*)?",
+)
 Place = tuple[str, str]  # a student and a question
 
 
@@ -47,10 +52,8 @@ def key_of(student: str) -> str:
 class MarkSheet:
     """The marks in a file. It is backed up before any change, and no mark is passed over."""
 
-    def __init__(
-        self, path: Path, questions: list[Cell], students: list[str], past: Past | None = None
-    ) -> None:
-        self.path, self.notices, self.past = path, list[str](), past or Past()
+    def __init__(self, path: Path, questions: list[Cell], students: list[str], past: Past) -> None:
+        self.path, self.past, self.notices = path, past, list[str]()
         self.questions = {cell.name: cell for cell in questions}
         self.students = {key_of(student): student for student in students}
         self.former = {key_of(name): name for name in self.past.former}
@@ -59,12 +62,17 @@ class MarkSheet:
         self.rows_of: dict[Place, list[list[str]]] = defaultdict(list)
         self.changed = not path.exists()
         self.saved = b"" if self.changed else path.read_bytes()
-        self._read_rows()
-        for number, row in enumerate(list(self.rows), 1):
+        table = self._read()
+        self.rows, self.top, self.header = list(table.rows), table.top, table.header
+        self.delimiter = table.delimiter
+        for number, (row, written) in enumerate(zip(table.rows, table.written), 1):
+            where = f"{path}, row {number}"
+            if any(found["stray"] for found in written):  # it may have swallowed the marks below
+                raise SdelabError(f"{where} has a stray quotation mark. Remove it.")
             if number > self.top + 1:
-                self._take(row, f"{path}, row {number}")
+                self._take(row, where)
             elif re.search(_KEY, " ".join(row)):
-                raise SdelabError(f"{path}, row {number} is above the heading. Move it below.")
+                raise SdelabError(f"{where} is above the heading. Move it below.")
         self._refuse_losses()
 
     def set_aside(self, place: Place) -> None:
@@ -92,11 +100,11 @@ class MarkSheet:
                     self.rows[self.top].append("earlier")
                 self._put(self.rows_of[place][0], earlier=self.earlier[place])
         if self.saved and (self.changed or set(self.marks.values()) - {Mark()}):
-            back_up(self.path, self.saved)
+            tables.back_up(self.path, self.saved)
         if self.changed:
             rows = [row + [""] * (len(self.header) - len(row)) for row in self.rows[self.top :]]
             self.rows[self.top :] = rows
-            self.saved = write_csv(self.path, self.rows, self.delimiter)
+            self.saved = tables.write_csv(self.path, self.rows, self.delimiter)
 
     def _put(self, row: list[str], **values: str) -> None:
         row += [""] * (len(self.header) - len(row))
@@ -104,45 +112,26 @@ class MarkSheet:
             if column in values and row[i] != as_text(values[column]):
                 row[i], self.changed = as_text(values[column]), True
 
-    def _read_rows(self) -> None:
-        """Find the heading and what separates its cells, and read the rows."""
-        encoding = encoding_of(self.saved)
-        text = self.saved.decode(encoding, errors="replace").lstrip("\ufeff")
-        if not encoding.startswith("utf"):
+    def _read(self) -> tables.Table:
+        data = self.saved if self.path.exists() else ",".join(COLUMNS).encode()
+        table = tables.read_table(data, lambda row: all(row.count(one) == 1 for one in _NEEDED))
+        if not table:
+            why = "is each row all in one cell?" if re.search(rb"\w", data) else "it is empty."
+            raise SdelabError(
+                f"{self.path} has no heading with the columns student, question and mark: {why} "
+                "Restore it, or a copy from the folder backups, and save it as CSV. If nothing "
+                "was marked, delete it."
+            )
+        if not table.encoding.startswith("utf"):
             self.notices.append(
-                f"{self.path} is not UTF-8, and was read as {encoding}. The marks are safe. "
+                f"{self.path} is not UTF-8, and was read as {table.encoding}. The marks are safe. "
                 "If accents in your comments come out wrong, save it as 'CSV UTF-8'."
             )
-        lines = io.StringIO(",".join(COLUMNS) if self.changed else text, newline="").readlines()
-        for self.top, self.delimiter in ((i, d) for i in range(len(lines)) for d in ",;\t"):
-            cells = lines[self.top].split(self.delimiter)
-            header = [cell.strip(' "\r\n\xa0').lower() for cell in cells]
-            if all(header.count(name) == 1 for name in ("student", "question", "mark")):
-                break
-        else:
-            raise SdelabError(
-                f"{self.path} has no heading with the columns student, question and mark"
-                f"{'' if text.strip() else ': it is empty'}. Restore it, or a copy from the folder "
-                "backups, and save it as CSV. If nothing was marked, delete it."
-            )
-        # Strictly, since an unclosed quote would swallow the marks below it.
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
-        try:
-            self.rows = list(reader)
-        except csv.Error:
-            raise SdelabError(
-                f"{self.path} has a stray quotation mark, on or above line {reader.line_num}. "
-                "Remove it."
-            ) from None
-        self.header = [cell.strip().lower() for cell in self.rows[self.top]]
+        return table
 
     def _take(self, row: list[str], where: str) -> None:
         entry = defaultdict(str, zip(self.header, map(str.strip, row)))
-        question = entry["question"]
-        if question not in self.questions:  # a spreadsheet may have capitalised it
-            question = {q.lower(): q for q in self.questions}.get(
-                question.lower(), question.lower()
-            )
+        question = self._question(entry["question"])
         if not question and any(re.search("[,;\t].*[,;\t]", cell) for cell in row):
             raise SdelabError(f"{where} is all in one cell. Split it into columns, and save again.")
         named = f"{where} ({entry['student']}, {question})"
@@ -187,8 +176,15 @@ class MarkSheet:
         before = self.marks.get(place, Mark())
         if Mark() not in (mark, before) and mark != before:
             raise SdelabError(f"{named} disagrees with an earlier row. Delete one of them.")
+        if adjusts and mark.points and mark == before:
+            self.notices.append(f"{named} is a repeat. If it should count, name it adjustment 2.")
         self.marks[place] = before if mark == Mark() else mark
         self.rows_of[place].append(row)
+
+    def _question(self, typed: str) -> str:
+        """A question's name, which a spreadsheet may have capitalised."""
+        alike = {name.lower(): name for name in self.questions}
+        return typed if typed in self.questions else alike.get(typed.lower(), typed.lower())
 
     def _owner(self, entry: dict[str, str], where: str) -> tuple[str, bool]:
         """Whose row it is, or "" if nobody's here, and whether it is for their present attempt."""
@@ -213,7 +209,7 @@ class MarkSheet:
                 f"{whose}. Empty whichever is wrong, and check the rows around it."
             )
         if not key and not named:
-            named = [one for one in everyone if _value(name) == _value(one)]
+            named = [one for one in everyone if number_in(name) == number_in(one)]
             close = named or _resembling(name, everyone)
             if len(named) != 1 and entry["mark"] and entry["question"] and (close or not name):
                 hint = f", such as {close[0]}" if close else ""
@@ -222,19 +218,15 @@ class MarkSheet:
 
     def _refuse_strays(self, entry: dict[str, str], cell: Cell | None, where: str) -> None:
         """Stop at a mark that was typed one column off."""
+        by_hand = cell is not None and cell.by_hand
         fair = {one.points for one in self.questions.values()}  # a copied row keeps its out_of
-        if cell and cell.by_hand:
+        if cell and by_hand:
             fair = {cell.points, self.past.points.get(cell.name, cell.points)}
-        trusted = entry["mark"] and not (cell and cell.by_hand and self.past.points)
-        strays = ["out_of"] * bool(entry["out_of"] and not trusted)
-        strays = [column for column in strays if _value(entry[column]) not in fair]
-        form = rf"(?s)[-+]?{_NUMBER}" + (r"\s*(/\s*\d+|%)?" if entry["mark"] else r"(\W.*)?")
-        nearby = (
-            "^comment$"
-            if entry["mark"]
-            else r"^(comment|earlier|)$|marks|mark\W|score|grade\b|points"
-        )
-        strays += [c for c in entry if re.search(nearby, c) and re.fullmatch(form, entry[c])]
+        columns, form = _BESIDE_A_MARK if entry["mark"] else _IN_PLACE_OF_A_MARK
+        strays = [c for c in entry if re.search(columns, c) and re.fullmatch(form, entry[c])]
+        knows_out_of = not entry["mark"] or (by_hand and self.past.points)
+        if knows_out_of and entry["out_of"] and number_in(entry["out_of"]) not in fair:
+            strays.insert(0, "out_of")
         if strays:
             raise SdelabError(
                 f"{where} has {entry[strays[0]]!r:.40} under {strays[0] or 'no heading'}, where a "
@@ -272,12 +264,6 @@ def _was(mark: Mark) -> str:
     return f"was {mark.points:g}" + (f": {mark.comment}" if mark.comment else "")
 
 
-def _value(text: str) -> float:
-    with suppress(ValueError):
-        return float(text.replace(",", "."))
-    return math.nan
-
-
 def _resembling(name: str, students: Iterable[str]) -> list[str]:
     within = [one for one in students if name and name.casefold() in one.casefold()]
     return within or difflib.get_close_matches(name, students, cutoff=0.75)
@@ -285,8 +271,10 @@ def _resembling(name: str, students: Iterable[str]) -> list[str]:
 
 def _garbles(name: str, student: str) -> bool:
     """Whether a spreadsheet could have made `name` of `student`: a number, a date, lost accents."""
-    if math.isfinite(_value(name) + _value(student)):
-        return math.isclose(_value(name), _value(student), rel_tol=1e-2 if "E" in name else 1e-14)
+    if math.isfinite(number_in(name) + number_in(student)):
+        return math.isclose(
+            number_in(name), number_in(student), rel_tol=1e-2 if "E" in name else 1e-14
+        )
     if re.fullmatch(r"\d+[-/.]\w+([-/.]\d+)?|[A-Z][a-z]{2}-\d\d", name):
         return bool(re.fullmatch(r"(?i)[a-z]{3,9}[- ]?\d\d?|\d+([-.]\d+)+", student))
     letters = re.findall("[a-z0-9\xc0-\u024f]", student.lower())
@@ -299,7 +287,7 @@ def _number(text: str, most: float, where: str, signed: bool) -> float | None:
         return None
     form = rf"'?([-+−–]?) *{_NUMBER} *(%?)" if signed else rf"(\+?){_NUMBER}()"
     if match := re.fullmatch(form, text):
-        value = _value(match[2]) * (most / 100 if match[3] else 1)
+        value = number_in(match[2]) * (most / 100 if match[3] else 1)
         if value <= most:
             return value if match[1] in "+" else -value
     wanted = f"-{most:g} to {most:g}, or a share like -10%" if signed else f"0 to {most:g}"

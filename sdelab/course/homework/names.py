@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
@@ -104,7 +105,7 @@ def stem_of(name: str) -> str:
 
 
 def words_of(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.casefold())
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", name).casefold())
 
 
 def essences(names: list[str], known: str) -> list[str]:

@@ -32,6 +32,10 @@ class Cell:
         return self.role in ("written", "task")
 
     @property
+    def to_fill(self) -> bool:
+        return self.role in ("answer", "written")
+
+    @property
     def scored(self) -> bool:
         return self.by_hand or self.role == "test"
 
@@ -74,33 +78,27 @@ def text_of(source: object) -> str:
 
 
 def cells_of(notebook: dict) -> list[Cell]:
-    """The cells of a notebook, with their roles read from nbgrader's metadata."""
-    cells = []
-    for cell in notebook["cells"]:
-        if not isinstance(cell, dict):
-            continue
-        meta, tags = inside(cell, "metadata", "nbgrader"), inside(cell, "metadata").get("tags")
-        if meta.get("task"):
-            role = "task"
-        elif meta.get("grade"):
-            role = "written" if meta.get("solution") else "test"
-        else:
-            role = "answer" if meta.get("solution") else "given"
-        points, outputs = meta.get("points"), cell.get("outputs")
-        cells.append(
-            Cell(
-                kind=str(cell.get("cell_type")),
-                source=text_of(cell.get("source")),
-                name=str(meta.get("grade_id") or ""),
-                role=role,
-                points=float(points) if isinstance(points, int | float) else 0.0,
-                extra_credit=isinstance(tags, list) and "extra-credit" in tags,
-                id=str(cell.get("id") or ""),
-                attachments=inside(cell, "attachments"),
-                outputs=[*map(inside, outputs)] if isinstance(outputs, list) else [],
-            )
-        )
-    return cells
+    return [cell_of(raw) for raw in notebook["cells"] if isinstance(raw, dict)]
+
+
+def cell_of(raw: dict) -> Cell:
+    """A cell, with its role read from nbgrader's metadata."""
+    meta, tags = inside(raw, "metadata", "nbgrader"), inside(raw, "metadata").get("tags")
+    role = "answer" if meta.get("solution") else "given"
+    if meta.get("grade"):
+        role = "written" if meta.get("solution") else "test"
+    points, outputs = meta.get("points"), raw.get("outputs")
+    return Cell(
+        kind=str(raw.get("cell_type")),
+        source=text_of(raw.get("source")),
+        name=str(meta.get("grade_id") or ""),
+        role="task" if meta.get("task") else role,
+        points=float(points) if isinstance(points, int | float) else 0.0,
+        extra_credit=isinstance(tags, list) and "extra-credit" in tags,
+        id=str(raw.get("id") or ""),
+        attachments=inside(raw, "attachments"),
+        outputs=[*map(inside, outputs)] if isinstance(outputs, list) else [],
+    )
 
 
 def require_known_format(stamp: dict, what: object, newest: int = FORMAT) -> None:

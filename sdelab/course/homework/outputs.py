@@ -49,6 +49,13 @@ class Outcome:
                 self._omit("the rest of a long printout")
             self.text = (self.text + plain)[:MOST_TEXT]
 
+    def hide(self, secrets: list[str]) -> None:
+        """Take out lines of hidden tests. A student's code can print its caller, or raise it."""
+        for line in secrets:
+            self.text = self.text.replace(line, "[hidden test]")
+            self.error = self.error.replace(line, "[hidden test]")
+            self.prose = [text.replace(line, "[hidden test]") for text in self.prose]
+
     def _keep(self, kept: list[str], item: str, room: bool) -> None:
         if room:
             kept.append(item)

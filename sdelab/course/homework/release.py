@@ -13,13 +13,24 @@ from nbgrader.utils import compute_checksum
 from sdelab.course.homework import notebook
 from sdelab.course.homework.outputs import Outcome
 from sdelab.course.homework.runner import Allowance, run_cells
-from sdelab.course.homework.scratch import scratch_folder
 from sdelab.course.homework.source import read_source
 from sdelab.course.homework.tables import digest_of
 from sdelab.guards import SdelabError
 
 
-def student_version(source: dict, name: str) -> dict:
+class Assignment:
+    """An instructor's source: its cells as `solved` and as `released`, and the files it reads."""
+
+    def __init__(self, path: Path, data: list[Path]) -> None:
+        source = read_source(path)
+        self.name, self.handout = path.stem, _student_version(source, path.stem)
+        self.solved, self.released = notebook.cells_of(source), notebook.cells_of(self.handout)
+        self.questions = [cell for cell in self.released if cell.scored]
+        self.out_of = notebook.full_marks(self.questions)
+        self.data = {PurePosixPath(file.name): file.read_bytes() for file in data}
+
+
+def _student_version(source: dict, name: str) -> dict:
     """A copy of what `read_source` gave, with no solution, hidden test or rubric."""
     released = nbformat.from_dict(source)
     try:
@@ -59,7 +70,7 @@ def as_handed_out(submitted: dict, released: list[notebook.Cell]) -> list[notebo
     # Some editors drop that record. A cell's checksum or id still shows that it is untouched.
     ours, cells = {cell.name: cell for cell in released if cell.name}, []
     for raw in filter(notebook.inside, submitted["cells"]):
-        (cell,) = notebook.cells_of({"cells": [raw]})
+        cell = notebook.cell_of(raw)
         ids = cell.id, notebook.inside(raw, "metadata").get("id")  # Colab keeps it there
         untouched = digest_of(cell.source.encode())[:12] in ids
         with suppress(AttributeError, LookupError, TypeError, ValueError):
@@ -82,23 +93,17 @@ def require_passes(solved: list[notebook.Cell], outcomes: list[Outcome]) -> None
             print(f"Cell {cell.name or number} of the model answers fails: {outcome.error}")
 
 
-def release(path: Path, folder: Path, data: list[Path], allowance: Allowance) -> None:
-    """Try the tests on the solutions at `path`, and write the students' version into `folder`."""
-    source = read_source(path)
-    released = student_version(source, path.stem)
-    target = folder / f"{path.stem}.ipynb"
+def release(assignment: Assignment, folder: Path, allowance: Allowance) -> None:
+    """Try the tests on the solutions, and write the students' version into `folder`."""
+    target = folder / f"{assignment.name}.ipynb"
     if target.exists() and not notebook.inside(notebook.read(target), "metadata", "sdelab"):
         raise SdelabError(f"That would overwrite {target}. Choose another folder with -o.")
     print("Trying the tests on the model answers.")
-    solved = notebook.cells_of(source)
-    with scratch_folder({PurePosixPath(file.name): file.read_bytes() for file in data}) as scratch:
-        require_passes(solved, run_cells(solved, scratch, allowance))
+    require_passes(assignment.solved, run_cells(assignment.solved, assignment.data, allowance))
     folder.mkdir(parents=True, exist_ok=True)
-    nbformat.write(nbformat.from_dict(released), target)
-    cells = notebook.cells_of(released)
-    for cell in cells:
-        if cell.scored:
-            how = "marked by hand" if cell.by_hand else "tested"
-            extra = ", extra credit" if cell.extra_credit else ""
-            print(f"  {cell.name}: {cell.points:g}, {how}{extra}")
-    print(f"Wrote {target}, worth {notebook.full_marks(cells):g} points.")
+    nbformat.write(nbformat.from_dict(assignment.handout), target)
+    for cell in assignment.questions:
+        how = "marked by hand" if cell.by_hand else "tested"
+        extra = ", extra credit" if cell.extra_credit else ""
+        print(f"  {cell.name}: {cell.points:g}, {how}{extra}")
+    print(f"Wrote {target}, worth {assignment.out_of:g} points.")

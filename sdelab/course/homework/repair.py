@@ -1,7 +1,7 @@
 """Put a student's answers into a sound copy of the assignment."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
@@ -18,6 +18,24 @@ class Script:
     damage: list[str] = field(default_factory=list)
     lacked: set[str] = field(default_factory=set)  # the ids of our cells that the student had not
 
+    def add(self, ours: Cell, edited: Cell | None) -> None:
+        """Append a cell of the assignment, given the student's version if that differs."""
+        if ours.to_fill and edited:
+            ours = replace(ours, source=edited.source, attachments=edited.attachments)
+            self.cells.append(replace(ours, outputs=edited.outputs))
+        elif ours.to_fill:
+            self.blank.add(ours.name)
+            # The blank must not undo an answer typed in a new cell just above it.
+            place = len(self.cells)
+            while place and self.cells[place - 1].role == "own":
+                place -= 1
+            self.cells.insert(place, ours)
+        elif edited and ours.role != "test":
+            # They may have added an import, or answered under the question: keep both versions.
+            self.cells += [_own(edited), ours] if ours.kind == "code" else [ours, _own(edited)]
+        else:
+            self.cells.append(ours)
+
     def around(self, name: str) -> list[Cell]:
         """An answer with the student's own cells on either side, where it may well go on."""
         cells = [c for c in self.cells if c.name == name or c.id not in self.lacked]
@@ -30,8 +48,8 @@ class Script:
 
     def work(self) -> list[Cell]:
         """The cells that the student filled in or added."""
-        roles = ("answer", "written", "own")
-        return [c for c in self.cells if c.role in roles and c.name not in self.blank]
+        theirs = [cell for cell in self.cells if cell.to_fill or cell.role == "own"]
+        return [cell for cell in theirs if cell.name not in self.blank]
 
     def digest(self, name: str) -> str:
         """A code that changes with the student's work on a question: for a test, all their code."""
@@ -53,7 +71,7 @@ def same_text(one: Cell, other: Cell) -> bool:
 
 def likeness(released: list[Cell], submitted: list[Cell]) -> float:
     """The share of the lines in the assignment's fixed cells that a notebook has word for word."""
-    fixed = [cell for cell in released if cell.role not in ("answer", "written")]
+    fixed = [cell for cell in released if not cell.to_fill]
     ours, theirs = (
         {tuple(line.split()) for cell in cells for line in cell.source.split("\n")} - {()}
         for cells in (fixed, submitted)
@@ -68,52 +86,34 @@ def repair(released: list[Cell], submitted: list[Cell], handed: list[Cell] | Non
     """
     if handed:
         submitted = _update(released, handed, submitted)
-    new = {cell.name for cell in released} - {cell.name for cell in handed or released}
-    copies = _find_copies(released, submitted)
-    places = {j: i for i, found in copies.items() for j in found}
-    chosen = {}
-    for i, found in copies.items():
-        # Of several copies, the answer is one that was filled in, and then the original cell.
-        ranks = [
-            (same_text(submitted[j], released[i]), submitted[j].id != released[i].id, j)
-            for j in found
-        ]
-        chosen[i] = min(ranks)[-1]
+    got = {cell.name for cell in handed or released}
+    origin = _origins(released, submitted)
+    copies = Counter(origin.values())
+
+    def rank(j: int) -> tuple[bool, bool]:
+        """Of several copies, the answer is one that was filled in, and then the original cell."""
+        theirs, ours = submitted[j], released[origin[j]]
+        return same_text(theirs, ours), theirs.id != ours.id
+
+    chosen: dict[int, int] = {}
+    for j in sorted(origin, key=rank):
+        chosen.setdefault(origin[j], j)
 
     # Any other cell of the student's stays after the cell of ours that it followed.
     added: dict[int, list[Cell]] = defaultdict(list)
     last = -1
     for j, cell in enumerate(submitted):
-        ours = released[places[j]] if j in places else None
-        if ours and chosen[places[j]] == j:
-            last = places[j]
-        elif cell.source.strip() and not (ours and same_text(cell, ours)):
+        if j in chosen.values():
+            last = origin[j]
+        elif cell.source.strip() and not (j in origin and same_text(cell, released[origin[j]])):
             added[last].append(_own(cell))
 
     script = Script(added[-1], lacked={c.id for i, c in enumerate(released) if i not in chosen})
     for i, ours in enumerate(released):
         theirs = submitted[chosen[i]] if i in chosen else None
-        if ours.name and (ours.name not in new or ours.role in ("answer", "written")):
-            script.damage += _damage(ours, theirs, len(copies.get(i, [])))
-        edited = theirs if theirs and _filled(theirs, ours) else None
-        place = len(script.cells)
-        if ours.role in ("answer", "written"):
-            if edited:
-                ours = replace(ours, source=edited.source, attachments=edited.attachments)
-                ours = replace(ours, outputs=edited.outputs)
-            else:
-                script.blank.add(ours.name)
-                # The blank must not undo an answer typed in a new cell just above it.
-                while place and script.cells[place - 1].role == "own":
-                    place -= 1
-        elif edited and ours.role != "test":
-            # They may have added an import, or answered under the question: keep both versions.
-            if ours.kind == "code":
-                script.cells.append(_own(edited))
-                place += 1
-            else:
-                added[i].insert(0, _own(edited))
-        script.cells.insert(place, ours)
+        if ours.name and (ours.name in got or ours.to_fill):
+            script.damage += _damage(ours, theirs, copies[i])
+        script.add(ours, theirs if theirs and _filled(theirs, ours) else None)
         script.cells += added[i]
     return script
 
@@ -124,14 +124,12 @@ def _filled(theirs: Cell, ours: Cell) -> bool:
 
 
 def _own(cell: Cell) -> Cell:
-    return Cell(
-        cell.kind, cell.source, role="own", attachments=cell.attachments, outputs=cell.outputs
-    )
+    return replace(cell, name="", role="own", points=0.0, id="")
 
 
 def _update(released: list[Cell], handed: list[Cell], submitted: list[Cell]) -> list[Cell]:
     """The notebook as it would be had the student started from the mended assignment."""
-    now = {j: i for i, found in _find_copies(released, handed).items() for j in found}
+    now = _origins(released, handed)
     after = len(released)
     for j in reversed(range(len(handed))):  # a reworded cell is known by the cell that follows it
         free = takewhile(lambda i: i not in now.values(), reversed(range(after)))
@@ -139,36 +137,36 @@ def _update(released: list[Cell], handed: list[Cell], submitted: list[Cell]) -> 
         if j not in now and alike and not handed[j].name:
             now[j] = alike[0]
         after = now.get(j, after)
-    origin = {k: j for j, found in _find_copies(handed, submitted).items() for k in found}
+    origin = _origins(handed, submitted)
     updated = []
     for k, cell in enumerate(submitted):
         untouched = k in origin and same_text(cell, handed[origin[k]])
         if k in origin and origin[k] in now:
             ours, was = released[now[origin[k]]], handed[origin[k]]
             cell = replace(cell, source=ours.source) if untouched else cell
-            updated.append(
-                replace(cell, id=ours.id) if cell.id == was.id or not ours.name else cell
-            )
+            original = cell.id == was.id or not ours.name  # and no pasted copy of an answer
+            updated.append(replace(cell, id=ours.id) if original else cell)
         elif not untouched:
             updated.append(cell)
     return updated
 
 
-def _find_copies(released: list[Cell], submitted: list[Cell]) -> dict[int, list[int]]:
-    """Where each released cell is now. Some editors drop names or ids, so text is a last resort."""
+def _origins(released: list[Cell], submitted: list[Cell]) -> dict[int, int]:
+    """For each submitted cell that is a copy of a released one, the place of that one.
+
+    Some editors drop names or ids, so text is a last resort.
+    """
     names = {cell.name: i for i, cell in enumerate(released) if cell.name}
     ids = {cell.id: i for i, cell in enumerate(released) if cell.id}
     known = [names.get(cell.name, ids.get(cell.id)) for cell in submitted]
-    copies: dict[int, list[int]] = defaultdict(list)
-    last = -1
+    origin, last = {}, -1
     for j, (cell, i) in enumerate(zip(submitted, known)):
         if i is None:
             lost = (k for k in range(last + 1, len(released)) if k not in known)
             i = next((k for k in lost if same_text(cell, released[k])), None)
         if i is not None:
-            copies[i].append(j)
-            last = i
-    return dict(copies)
+            origin[j] = last = i
+    return origin
 
 
 def _damage(ours: Cell, theirs: Cell | None, copies: int) -> list[str]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from sdelab.course.homework.ledger import ABSENT, Ledger, Record
 from sdelab.course.homework.marks import ADJUSTMENT, Mark, MarkSheet, key_of
-from sdelab.course.homework.notebook import Cell, full_marks
+from sdelab.course.homework.notebook import Cell
 from sdelab.course.homework.outputs import Outcome
 from sdelab.course.homework.pages import write_page
+from sdelab.course.homework.release import Assignment
 from sdelab.course.homework.repair import Script
 from sdelab.course.homework.similar import likenesses
 from sdelab.course.homework.tables import as_text, back_up, digest_of, write_csv
@@ -66,6 +67,10 @@ class Result:
         return sum(mark.points is None for mark in self.marks.values())
 
     @property
+    def to_mark_again(self) -> list[str]:
+        return [question for question in self.earlier if self.marks[question].points is None]
+
+    @property
     def status(self) -> str:
         if not self.unmarked:
             return "graded"
@@ -79,66 +84,69 @@ class Result:
 
 
 def write_reports(
-    ledger: Ledger,
-    name: str,
-    model: Result,
-    released: list[Cell],
-    results: list[Result],
-    sheet: MarkSheet,
+    ledger: Ledger, hw: Assignment, model: Result, results: list[Result], sheet: MarkSheet
 ) -> None:
     """Write marks.csv, grades.csv, answers.html and the feedback pages, and say what is to do."""
-    folder, questions = ledger.folder, [cell for cell in released if cell.scored]
-    graded = {result.student: result for result in results if not result.failure}
+    folder, here = ledger.folder, {one.student for one in results}
+    graded = {one.student: one for one in results if not one.failure}
+    absent = [record for student, record in ledger.students.items() if student not in here]
     for one in results:
         _set_aside(one, ledger, sheet)
-    sheet.add_rows([(student, cell) for cell in questions if cell.by_hand for student in graded])
-    secrets, out_of = _hidden_lines(model.script.cells, released), full_marks(released)
-    alike = likenesses(released, model.script, {who: one.script for who, one in graded.items()})
-    names = [cell.name for cell in questions]
-    rows = [["student", "id", "status", "score", "out_of", *names, ADJUSTMENT, "notes", "file"]]
+    sheet.add_rows([(student, cell) for cell in hw.questions if cell.by_hand for student in graded])
+
     (folder / "feedback").mkdir(exist_ok=True)
-    here = {one.student for one in results}
-    absent = {who: record for who, record in ledger.students.items() if who not in here}
-    pages = {record.page.casefold() for record in absent.values()}
+    secrets, pages = _hidden_lines(hw), {record.page.casefold() for record in absent}
     for one in results:
-        one.add_up(questions, sheet)
+        one.add_up(hw.questions, sheet)
         for outcome in one.outcomes:
-            for line in secrets:  # student code can print the cell that calls it, or raise it
-                outcome.text = outcome.text.replace(line, "[hidden test]")
-                outcome.error = outcome.error.replace(line, "[hidden test]")
-                outcome.prose = [text.replace(line, "[hidden test]") for text in outcome.prose]
+            outcome.hide(secrets)
         page = _page_name(one.student, pages)
-        write_page(folder / "feedback" / page, "feedback", name, result=one, out_of=out_of)
+        write_page(folder / "feedback" / page, "feedback", hw.name, result=one, out_of=hw.out_of)
         one.record.status, one.record.score, one.record.page = one.status, one.score, page
-        adjustment = sum(m.points or 0 for m in one.adjustments) if one.adjustments else None
-        numbers = [one.score, out_of, *(mark.points for mark in one.marks.values()), adjustment]
-        shown = ["" if number is None else f"{number:g}" for number in numbers]
-        again = [q for q in one.earlier if one.marks[q].points is None]
-        notes = one.notes + [f"{q} was resubmitted, and its mark {one.earlier[q]}" for q in again]
-        notes += [f"also handed in: {', '.join(one.documents)}"] * bool(one.documents)
-        notes += [alike[one.student]] if one.student in alike else []
-        texts = [
-            *map(as_text, [one.student, one.record.id, one.status, "; ".join(notes), one.file])
-        ]
-        rows.append([*texts[:3], *shown, *texts[3:]])
-        if again:
-            sheet.notices.append(f"{one.student} has resubmitted {', '.join(again)}: mark again.")
-    _write_grades(ledger, rows)
+
+    alike = likenesses(hw.released, model.script, {who: one.script for who, one in graded.items()})
+    names = [cell.name for cell in hw.questions]
+    heading = ["student", "id", "status", "score", "out_of", *names, ADJUSTMENT, "notes", "file"]
+    _write_grades(ledger, [heading, *(_row(one, hw.out_of, alike) for one in results)])
     order = {q: [graded[s] for s, of in sheet.marks if of == q and s in graded] for q in names}
-    write_page(folder / "answers.html", "answers", name, model=model, results=order)
-    for record in absent.values():
+    write_page(folder / "answers.html", "answers", hw.name, model=model, results=order)
+
+    for record in absent:
         record.status = ABSENT
     ledger.students |= {one.student: one.record for one in results}
-    ledger.points, ledger.out_of = {cell.name: cell.points for cell in questions}, out_of
+    ledger.points, ledger.out_of = {cell.name: cell.points for cell in hw.questions}, hw.out_of
     ledger.tables["marks.csv"] = digest_of(sheet.saved)
     ledger.save({one.student: one.notebook for one in results if one.notebook})
+    _say_what_is_left(results, len(absent), sheet)
 
-    for line in sheet.notices + [f"{r.student}: {r.status}" for r in results if r.score is None]:
-        print(line)
+
+def _row(one: Result, out_of: float, alike: dict[str, str]) -> list[str]:
+    """A student's row in grades.csv, whose notes say more than the student's page does."""
+    adjustment = sum(mark.points or 0 for mark in one.adjustments) if one.adjustments else None
+    numbers = [one.score, out_of, *(mark.points for mark in one.marks.values()), adjustment]
+    again = [f"{q} was resubmitted, and its mark {one.earlier[q]}" for q in one.to_mark_again]
+    documents = f"also handed in: {', '.join(one.documents)}" if one.documents else ""
+    notes = "; ".join(filter(None, [*one.notes, *again, documents, alike.get(one.student)]))
+    return [
+        *map(as_text, [one.student, one.record.id, one.status]),
+        *("" if number is None else f"{number:g}" for number in numbers),
+        *map(as_text, [notes, one.file]),
+    ]
+
+
+def _say_what_is_left(results: list[Result], absent: int, sheet: MarkSheet) -> None:
+    folder, graded = sheet.path.parent, [one for one in results if not one.failure]
+    for notice in sheet.notices:
+        print(notice)
+    for one in results:
+        if one.to_mark_again:
+            print(f"{one.student} has resubmitted {', '.join(one.to_mark_again)}: mark again.")
+        if one.score is None:
+            print(f"{one.student}: {one.status}")
     if absent:
-        print(f"Graded before, but not among these and so not in grades.csv: {len(absent)}.")
+        print(f"Graded before, but not among these and so not in grades.csv: {absent}.")
     print(f"Ran {len(graded)} of {len(results)} submissions. See {folder / 'grades.csv'}.")
-    if waiting := sum(result.unmarked for result in graded.values()):
+    if waiting := sum(one.unmarked for one in graded):
         print(
             f"Answers to mark by hand: {waiting}. Read them in {folder / 'answers.html'}, "
             f"fill in {sheet.path}, and run this command again."
@@ -171,7 +179,7 @@ def _set_aside(one: Result, ledger: Ledger, sheet: MarkSheet) -> None:
 
 def _write_grades(ledger: Ledger, rows: list[list[str]]) -> None:
     path = ledger.folder / "grades.csv"
-    if path.exists() and ledger.edited(path.name):
+    if path.exists() and ledger.edited(path):
         how = "was edited" if ledger.tables else "may have been edited"
         print(
             f"{path} {how}, and is written afresh. Yours is kept as "
@@ -180,10 +188,10 @@ def _write_grades(ledger: Ledger, rows: list[list[str]]) -> None:
     ledger.tables[path.name] = digest_of(write_csv(path, rows))
 
 
-def _hidden_lines(solved: list[Cell], released: list[Cell]) -> list[str]:
+def _hidden_lines(hw: Assignment) -> list[str]:
     """The lines of code that only the instructor's tests have, longest first."""
-    public = "\n".join(cell.source for cell in released)
-    lines = {line.strip() for c in solved if c.role == "test" for line in c.source.split("\n")}
+    public = "\n".join(cell.source for cell in hw.released)
+    lines = {line.strip() for c in hw.solved if c.role == "test" for line in c.source.split("\n")}
     code = [line for line in lines if len(line) > 8 and re.search("[(=<>]|assert", line)]
     return sorted((line for line in code if line not in public), key=len, reverse=True)
 

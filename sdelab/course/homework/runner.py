@@ -5,32 +5,24 @@ import os
 import re
 import subprocess
 import tempfile
-import threading
 import time
-from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from queue import Empty
+from threading import Event
 
 import psutil
 from jupyter_client.manager import KernelManager
 
 from sdelab.course.homework.notebook import Cell, text_of
 from sdelab.course.homework.outputs import Outcome
-from sdelab.course.homework.scratch import EXTENSION, Python, private_python
+from sdelab.course.homework.scratch import EXTENSION, Contents, Scratch
 from sdelab.course.kernel import KERNELSPEC, OwnPython
 from sdelab.guards import SdelabError
 
 _GRACE = 3.0  # seconds that an interrupted cell has to stop
 _MOST_TEXT = 5000  # kept of an error's message
-_THREADS = ("SDELAB_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-_SETTINGS = dict.fromkeys(_THREADS, "1") | {
-    "SDELAB_PROGRESS": "0",
-    "TQDM_DISABLE": "1",
-    "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-}
 
 
 @dataclass(frozen=True)
@@ -42,26 +34,23 @@ class Allowance:
 
 
 class Kernel:
-    """A fresh Python that works in `folder` and is watched while it runs."""
+    """A fresh Python that is watched while it runs."""
 
-    def __init__(
-        self, folder: Path, python: Python, allowance: Allowance, cancel: threading.Event
-    ) -> None:
+    def __init__(self, scratch: Scratch, allowance: Allowance, cancel: Event | None) -> None:
         self.allowance, self.cancel, self.alive = allowance, cancel, True
-        self.home = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self.manager = KernelManager(
             kernel_name=KERNELSPEC["name"],
             kernel_spec_manager=OwnPython(),
-            connection_file=os.path.join(self.home.name, "kernel.json"),
+            connection_file=os.path.join(scratch.root, "kernel.json"),
         )
         # Kernels that start together can race for a TCP port. A socket's path must be short.
-        if os.name == "posix" and len(os.fsencode(self.home.name)) < 90:
-            self.manager.transport, self.manager.ip = "ipc", os.path.join(self.home.name, "ipc")
+        if os.name == "posix" and len(os.fsencode(scratch.root)) < 90:
+            self.manager.transport, self.manager.ip = "ipc", os.path.join(scratch.root, "ipc")
         if spec := self.manager.kernel_spec:
-            spec.argv = [python.program, *spec.argv[1:]]
+            spec.argv = [scratch.python, *spec.argv[1:]]
         self.manager.start_kernel(
-            cwd=str(folder),
-            env=os.environ | _SETTINGS | python.variables | {"IPYTHONDIR": self.home.name},
+            cwd=str(scratch.folder),
+            env=scratch.variables,
             extra_arguments=["--HistoryManager.enabled=False", f"--ext={EXTENSION}"],
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -80,7 +69,6 @@ class Kernel:
             self.alive = False
             self.client.stop_channels()
             self.manager.shutdown_kernel(now=True)
-            self.home.cleanup()
 
     def gigabytes(self) -> float:
         with suppress(psutil.Error):
@@ -122,7 +110,7 @@ class Kernel:
         """Gather a cell's output and then its reply, or give None if the kernel is lost."""
         receive = self.client.get_iopub_msg
         deadline, next_look = time.monotonic() + self.allowance.seconds, 0.0
-        while not self.cancel.is_set():
+        while not (self.cancel and self.cancel.is_set()):
             with suppress(Empty):
                 message = receive(timeout=0.1)
                 kind, content = message["msg_type"], message["content"]
@@ -170,42 +158,42 @@ def _definitions(code: str) -> str:
 
 
 def run_cells(
-    cells: list[Cell], folder: Path, allowance: Allowance, cancel: threading.Event | None = None
+    cells: list[Cell], beside: Path | Contents, allowance: Allowance, cancel: Event | None = None
 ) -> list[Outcome]:
-    """Run the code cells in order. A lost kernel is replaced and brought back to where it was."""
-    with private_python() as python:
-        start = partial(Kernel, folder, python, allowance, cancel or threading.Event())
-        return _run_with(start, cells, allowance)
+    """Run the code cells in order, in a folder or beside copies of some files.
 
-
-def _run_with(
-    start: Callable[[], Kernel], cells: list[Cell], allowance: Allowance
-) -> list[Outcome]:
+    A lost kernel is replaced, and brought back to where it was.
+    """
     code = {i: cell.source for i, cell in enumerate(cells) if cell.kind == "code"}
     outcomes: dict[int, Outcome] = {}
-    for _ in range(2 * len(code)):  # a cell can cost two kernels: whole, and as its definitions
-        if outcomes.keys() == code.keys():
-            break
-        held: dict[int, float] = {}
-        with closing(start()) as kernel:
-            for i in code:
-                before = kernel.gigabytes()
-                outcome = (kernel.run_test if cells[i].role == "test" else kernel.run)(code[i])
-                # The cell that filled the memory need not be the one that tipped it over.
-                if outcome.stopped == "memory":
-                    i = next((k for k in held if held[k] > allowance.gigabytes / 2), i)
-                held[i] = kernel.gigabytes() - before
-                # What is left in `code` is what the next kernel replays.
-                if cells[i].role == "test":
-                    code[i] = ""
-                    outcomes.setdefault(i, outcome)
-                elif outcome.stopped:
-                    code[i] = "" if i in outcomes and outcomes[i].stopped else _definitions(code[i])
-                    outcomes[i] = outcome
-                else:
-                    outcomes.setdefault(i, outcome)
-                if not kernel.alive:
-                    break
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as root:
+        scratch = Scratch(root, beside)
+        for _ in range(2 * len(code)):  # a cell can cost two kernels: whole, and as its definitions
+            if outcomes.keys() != code.keys():
+                with closing(Kernel(scratch, allowance, cancel)) as kernel:
+                    _run_while_alive(kernel, cells, code, outcomes)
     if outcomes.keys() != code.keys():
         raise SdelabError("Python kept crashing, whichever cell it ran")
     return [outcomes.get(i, Outcome()) for i in range(len(cells))]
+
+
+def _run_while_alive(
+    kernel: Kernel, cells: list[Cell], code: dict[int, str], outcomes: dict[int, Outcome]
+) -> None:
+    """Add to the `outcomes`, and leave in `code` what the next kernel is to replay."""
+    held: dict[int, float] = {}
+    for i in code:
+        before = kernel.gigabytes()
+        outcome = (kernel.run_test if cells[i].role == "test" else kernel.run)(code[i])
+        # The cell that filled the memory need not be the one that tipped it over.
+        if outcome.stopped == "memory":
+            i = next((k for k in held if held[k] > kernel.allowance.gigabytes / 2), i)
+        held[i] = kernel.gigabytes() - before
+        if cells[i].role == "test":
+            code[i] = ""
+        elif outcome.stopped:
+            stopped_before = i in outcomes and outcomes[i].stopped
+            code[i], outcomes[i] = "" if stopped_before else _definitions(code[i]), outcome
+        outcomes.setdefault(i, outcome)
+        if not kernel.alive:
+            return

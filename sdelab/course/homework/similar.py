@@ -19,7 +19,7 @@ def likenesses(released: list[Cell], model: Script, scripts: dict[str, Script]) 
     """A note for each student with answers like another's, or like the solutions."""
     shared: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for cell in released:
-        if cell.role in ("answer", "written"):
+        if cell.to_fill:
             runs = {
                 student: _runs(script.around(cell.name), cell)
                 for student, script in ({_MODEL: model} | scripts).items()

@@ -1,12 +1,12 @@
 """Read an instructor's solved notebook, and refuse one that could leak a solution."""
 
 import difflib
-import hashlib
 import math
 import re
 from pathlib import Path
 
 from sdelab.course.homework import notebook
+from sdelab.course.homework.tables import digest_of
 from sdelab.course.kernel import KERNELSPEC
 from sdelab.guards import SdelabError
 
@@ -14,6 +14,7 @@ REGIONS = ("SOLUTION", "HIDDEN TESTS", "MARK SCHEME")
 MARKERS = [f"{end} {region}" for region in REGIONS for end in ("BEGIN", "END")]
 HEADER = re.compile(r"### (?:ANSWER ([\w-]+)|(TEST|WRITTEN) ([\w-]+) (\d+(?:\.\d+)?))", re.ASCII)
 LIKE_HEADER = re.compile(r"#+ *(ANSWER|TEST|WRITTEN)\b|(?i:### *(answer|test|written) [a-z_]+\d)")
+NEVER_FAILS = re.compile(r"check\.exercise\(|### *(HASHED +)?AUTOTEST")
 
 
 def read_source(path: Path) -> dict:
@@ -25,8 +26,8 @@ def read_source(path: Path) -> dict:
     names: set[str] = set()
     for number, found in enumerate(raw["cells"], 1):
         try:
-            cell = _clean(found if isinstance(found, dict) else {})
-            (plain,) = notebook.cells_of({"cells": [cell]})
+            cell = _clean(notebook.inside(found))
+            plain = notebook.cell_of(cell)
             _check_role(plain, names)
             _check_regions(plain)
         except SdelabError as error:
@@ -35,7 +36,7 @@ def read_source(path: Path) -> dict:
         # An id that survives changes to other cells, since a source is often mended after release.
         key = plain.name or plain.source
         while not cell["id"] or cell["id"] in cells:
-            cell["id"] = key = hashlib.sha256(key.encode()).hexdigest()[:12]
+            cell["id"] = key = digest_of(key.encode())[:12]
         cells[cell["id"]] = cell
     metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
     source = {"cells": [*cells.values()], "metadata": metadata, "nbformat": 4, "nbformat_minor": 5}
@@ -91,9 +92,7 @@ def _check_role(cell: notebook.Cell, names: set[str]) -> None:
         raise SdelabError("the points must be a number, 0 or more.")
     if cell.role in ("answer", "test") and cell.kind != "code":
         raise SdelabError("an ANSWER or a TEST must be a code cell. For prose use WRITTEN.")
-    if cell.role == "test" and re.search(
-        r"check\.exercise\(|### *(HASHED +)?AUTOTEST", cell.source
-    ):
+    if cell.role == "test" and NEVER_FAILS.search(cell.source):
         raise SdelabError(
             "this test could never fail. Call the checks themselves, "
             "without sl.check.exercise() or AUTOTEST."
@@ -113,7 +112,7 @@ def _check_regions(cell: notebook.Cell) -> None:
                 )
             continue
         end, region = words.split(" ", 1)
-        if region == "SOLUTION" and cell.role not in ("answer", "written"):
+        if region == "SOLUTION" and not cell.to_fill:
             raise SdelabError("a solution belongs in an ANSWER or a WRITTEN cell.")
         if region == "HIDDEN TESTS" and cell.role != "test":
             raise SdelabError("hidden tests belong in a TEST cell.")

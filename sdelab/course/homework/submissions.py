@@ -10,11 +10,11 @@ from pathlib import Path, PurePosixPath
 
 from sdelab.course.homework import names
 from sdelab.course.homework.names import PLAIN, Upload, essences, platform_of, stem_of
+from sdelab.course.homework.scratch import Contents
 from sdelab.course.homework.uploads import Files, Opener, Parts, in_zip, is_work, list_files
 from sdelab.guards import SdelabError
 
 MOST_BYTES = 200_000_000  # read of one student's files
-Contents = dict[PurePosixPath, bytes]
 Worked = Callable[[bytes, bool], bool]  # of a file, and whether its name could be a person's
 
 
@@ -110,16 +110,17 @@ def _walk(files: Files, above: Parts, assignment: str, lone: bool) -> Iterator[U
 
 
 def _holds_students(files: Files, assignment: str, title: str, lone: bool) -> bool:
+    """Whether the folder `title` is a class's. It is `lone` if nothing else was handed in."""
     if {platform_of(part)[0] for parts in files for part in parts} - {PLAIN, "Canvas"}:
         return True
     work = {parts[0]: bool(parts[1:]) for parts in files if is_work(parts[-1])}
     batches = {name for name, folder in work.items() if folder and names.is_batch(name, assignment)}
-    numbers = {match["id"] for name in work if (match := platform_of(name)[1])}
+    canvas_ids = {match["id"] for name in work if (match := platform_of(name)[1])}
     people = essences([stem_of(name) for name in work.keys() - batches], f"{assignment} {title}")
-    if names.is_batch(title, assignment) or len(numbers) > 1:
+    if names.is_batch(title, assignment) or len(canvas_ids) > 1:
         return bool(work) and all(people)
     several = len(set(people) - {""}) > 1 and f"{assignment}.ipynb" not in work
-    return lone and bool(several or batches or numbers)
+    return lone and bool(several or batches or canvas_ids)
 
 
 def _gather(uploads: list[Upload]) -> Submission:
@@ -166,17 +167,9 @@ def _refuse_merged(found: list[Submission], title: str, worked: Worked) -> None:
     """Several filled-in notebooks under one name may be several students'."""
     doubts = []
     for one in found:
-        unsure = one.latest.layout == "Canvas" and "LATE_" not in one.latest.prefix
-        if one.latest.layout == PLAIN or (unsure and one.uploads[1:]):
-            with suppress(Exception):  # what cannot be read is reported when it is graded
-                files = {str(p): data for p, data in one.read().items() if p.suffix == ".ipynb"}
-                people = essences([*map(stem_of, files)], f"{title} {one.latest.name}")
-                pairs = zip(files, people) if len(files) > 1 else []
-                named = len(set(people) - {""}) > 1
-                paths = {p: who for p, who in pairs if worked(files[p], named and bool(who))}
-                twins = len({u.file for u in one.uploads}) < len(one.uploads) and one.latest.id
-                if len(set(paths.values())) > 1 or (len(paths) > 1 and twins):
-                    doubts.append((one, list(paths)))
+        with suppress(Exception):  # what cannot be read is reported when it is graded
+            if copies := _rivals(one, title, worked):
+                doubts.append((one, copies))
     # Among many Canvas names with a notebook each, the odd one with a few is one student too.
     canvas = {one.latest.name or one.student for one in found if one.latest.layout == "Canvas"}
     rare = len(canvas) >= 2 * sum(one.latest.layout == "Canvas" for one, _ in doubts)
@@ -188,6 +181,23 @@ def _refuse_merged(found: list[Submission], title: str, worked: Worked) -> None:
                 "NAME.ipynb and put it beside the others, or remove all but the one to grade. Or "
                 "add --layout plain if each name in the class is one student, or --layout canvas."
             )
+
+
+def _rivals(one: Submission, title: str, worked: Worked) -> list[str]:
+    """A submission's filled-in notebooks, if their names could be different people's."""
+    latest = one.latest
+    unsure = latest.layout == "Canvas" and "LATE_" not in latest.prefix and one.uploads[1:]
+    if latest.layout != PLAIN and not unsure:
+        return []
+    files = {str(path): data for path, data in one.read().items() if path.suffix == ".ipynb"}
+    if len(files) < 2:
+        return []
+    people = essences([*map(stem_of, files)], f"{title} {latest.name}")
+    named = len(set(people) - {""}) > 1
+    filled = {p: who for p, who in zip(files, people) if worked(files[p], named and bool(who))}
+    # bio_1_1001_hw and bio_1_1002_hw differ only where Canvas would put a file's number.
+    twins = latest.id and len({upload.file for upload in one.uploads}) < len(one.uploads)
+    return [*filled] if len(set(filled.values())) > 1 or (len(filled) > 1 and twins) else []
 
 
 def _refuse_split(found: list[Submission], title: str, sure: Callable[[str], bool]) -> None:
