@@ -5,6 +5,7 @@ import csv
 import io
 import json
 from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
 from types import SimpleNamespace
 
 import pytest
@@ -167,6 +168,15 @@ class Course:
         return (self.out / name).read_text(encoding="utf-8")
 
 
+@cache
+def released_once(source, name, make=release._student_version):
+    return make(json.loads(source), name)
+
+
 @pytest.fixture
-def course(sdelab, tiny, tmp_path, no_kernel):
+def course(sdelab, tiny, tmp_path, no_kernel, monkeypatch):
+    # nbgrader's checks of one and the same source would take longer than the grading.
+    monkeypatch.setattr(
+        release, "_student_version", lambda source, name: released_once(json.dumps(source), name)
+    )
     return Course(sdelab, tiny, tmp_path)

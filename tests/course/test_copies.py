@@ -29,11 +29,21 @@ def test_copy_gives_the_lessons_and_never_overwrites(sdelab, tmp_path):
     assert run.status == 2 and "is a file" in run.err
 
 
+@pytest.fixture(scope="module")
+def light_lessons(tmp_path_factory):
+    """The package's lessons, all but one without the figures that are most of their size."""
+    folder = tmp_path_factory.mktemp("lessons")
+    for lesson in copies.lessons():
+        shutil.copyfile(lesson, folder / lesson.name)
+        if lesson.name != LESSONS[1]:
+            edit(folder / lesson.name, clear_outputs)
+    return folder
+
+
 @pytest.fixture
-def shipped(tmp_path, monkeypatch):
-    """The package's lessons, in a folder where a test may correct them."""
-    folder = tmp_path / "shipped"
-    shutil.copytree(copies.lessons()[0].parent, folder, ignore=shutil.ignore_patterns("homework"))
+def shipped(light_lessons, tmp_path, monkeypatch):
+    """The lessons, in a folder where a test may correct them."""
+    folder = shutil.copytree(light_lessons, tmp_path / "shipped")
     monkeypatch.setattr(copies, "lessons", lambda: sorted(folder.glob("*.ipynb")))
     return folder
 
@@ -56,10 +66,14 @@ def edit(path, change):
     path.write_text(json.dumps(notebook), encoding="utf-8")
 
 
-def work(cells):
+def clear_outputs(cells):
     for cell in cells:
-        if "outputs" in cell:
-            cell["outputs"] = []
+        cell.get("outputs", []).clear()
+
+
+def work(cells):
+    clear_outputs(cells)
+    for cell in cells:
         if "exercise" in cell["metadata"].get("tags", []):
             cell["source"] = "answer = 42"
     cells.append({"cell_type": "markdown", "metadata": {}, "source": "My notes"})
@@ -74,7 +88,7 @@ def contents(folder):
 
 
 def test_work_and_new_outputs_are_no_correction(mine, shipped, sdelab):
-    edit(shipped / LESSONS[1], lambda cells: [cell.get("outputs", []).clear() for cell in cells])
+    edit(shipped / LESSONS[1], clear_outputs)
     before = contents(mine)
     assert "orrected" not in sdelab("copy", mine).out.replace(str(mine), "")
     assert contents(mine) == before

@@ -6,12 +6,13 @@ import os
 import shutil
 import zipfile
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 from sdelab.course.homework import grading
 
-LIMITS = ("--timeout", 5, "--memory", 0.15, "--jobs", 2)
+LIMITS = ("--timeout", 3, "--memory", 0.15, "--jobs", 2)
 LOOP = "import time\nwhile True:\n    time.sleep(0.01)"
 DEAF_LOOP = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n" + LOOP
 HOG = "import time\nkept = [b'x' * 10**7 for _ in range({})]\ntime.sleep(0.5)"
@@ -93,7 +94,8 @@ def batch(sdelab, tiny, tmp_path_factory):
     handed, out = root / "handed in", root / "out"
     hand_in(tiny, handed)
     before = snapshot(handed)
-    run = sdelab("homework", "grade", tiny.source, handed, "-o", out, *LIMITS)
+    with mock.patch("sdelab.course.homework.runner._GRACE", 1):
+        run = sdelab("homework", "grade", tiny.source, handed, "-o", out, *LIMITS)
     assert run.status == 0, run.err
     pages = {path.stem: path.read_text(encoding="utf-8") for path in out.glob("feedback/*.html")}
     return SimpleNamespace(
@@ -128,7 +130,7 @@ def regrade(sdelab, tiny, batch, tmp_path, monkeypatch):
             ["late", "tiny-1.ipynb was graded", "q1 is there 2 times", "q1_test is missing"]
             + ["q2 was changed from code to markdown", "why is missing"],
         ),
-        ("loops", ["q1: Stopped: the cell ran for more than 5 s", "an added cell: Stopped"]),
+        ("loops", ["q1: Stopped: the cell ran for more than 3 s", "an added cell: Stopped"]),
         ("crashes", ["exited in this cell.; an added cell: Python crashed"]),
         ("memory", ["0.15 GB of memory"]),
     ],

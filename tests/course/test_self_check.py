@@ -36,7 +36,7 @@ def test_failures_blanks_and_damage_are_listed(sdelab, tiny, tmp_path):
         assert text in run.out
 
 
-def test_a_test_does_not_overwrite_the_students_names(sdelab, tiny, tmp_path):
+def test_a_test_does_not_overwrite_the_students_names(sdelab, tiny, tmp_path, no_kernel):
     source = tiny.solved().change(3, source="### TEST q1_test 2\nfor x in (1, 2): double(x)")
     sdelab("homework", "release", source.save(tmp_path / "hw.ipynb"), "-o", tmp_path / "out")
     work = type(source)(json.loads((tmp_path / "out" / "hw.ipynb").read_bytes()))
