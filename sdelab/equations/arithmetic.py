@@ -1,5 +1,6 @@
 """What NumPy's arrays and the engine's lanes have in common, so that one formula serves both."""
 
+from collections.abc import Mapping
 from typing import Protocol, Self, cast
 
 import numpy as np
@@ -26,6 +27,7 @@ class Number(Protocol):
 
 
 Operand = Number | float
+Values = Mapping[str, Number]  # by name
 
 
 class Arithmetic(Protocol):

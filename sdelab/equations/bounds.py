@@ -7,16 +7,14 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from itertools import combinations, product
-from operator import add, and_, eq, ne, or_
+from operator import eq, or_
 from typing import NamedTuple
 
 import sympy as sp
 
-from sdelab.equations.arithmetic import Arithmetic, Number
-from sdelab.equations.evaluate import walk
+from sdelab.equations.arithmetic import Arithmetic, Number, Values
+from sdelab.equations.evaluate import fold_of, walk
 from sdelab.equations.expressions import STEPS, SWITCHES, Hill, Mod, condition_of, is_divisor
-
-Values = Mapping[str, Number]
 
 
 class Span(NamedTuple):
@@ -33,11 +31,7 @@ class Bounds:
     """
 
     def __init__(
-        self,
-        values: Values,
-        spans: Mapping[str, Span],
-        xp: Arithmetic,
-        snap: bool = False,
+        self, values: Values, spans: Mapping[str, Span], xp: Arithmetic, snap: bool = False
     ) -> None:
         self.values, self.spans, self.xp, self.snap = values, spans, xp, snap
         self._found: dict[sp.Basic, Span] = {}
@@ -102,9 +96,8 @@ class Bounds:
             holds = self(condition_of(node))
             return Span(xp.where(holds.low, 1.0, 0.0), xp.where(holds.high, 1.0, 0.0))
         parts = [self(part) for part in node.args]
-        folds = {sp.Add: add, sp.And: and_, sp.Or: or_, sp.Min: xp.minimum, sp.Max: xp.maximum}
-        if node.func in folds:
-            return Span(*(reduce(folds[node.func], side) for side in zip(*parts)))
+        if fold := fold_of(node, xp):
+            return Span(*(reduce(fold, side) for side in zip(*parts)))
         if node.func is sp.Not:
             return Span(~parts[0].high, ~parts[0].low)
         if node.is_Relational:
@@ -153,18 +146,18 @@ class Bounds:
         xp, fixed = self.xp, sp.Mul(*(f for f in factors if not self.varies(f)), evaluate=False)
         moving = [f for f in factors if self.varies(f)]
         above = [self(fixed), *(self(f) for f in moving if not is_divisor(f))]
-        below = [
-            self(sp.Pow(f.base, -f.exp, evaluate=f.exp == -1)) for f in moving if is_divisor(f)
-        ]
-        inverses = [self._unless((a < 0) & (b >= 0), Span(1.0 / b, 1.0 / a)) for a, b in below]
-        finite = [
-            Span(*(xp.minimum(xp.maximum(end, -1e300), 1e300) for end in s)) for s in inverses
-        ]
-        span = reduce(self._times, above + finite)  # since 0*inf would be NaN
+        below = [self._inverse(f) for f in moving if is_divisor(f)]
+        span = reduce(self._times, above + below)
         if not below and not any(f.has(sp.Piecewise, sp.log) for f in factors):
             return span
         off = reduce(or_, [(low >= 0) & (high <= 0) for low, high in above])  # as in `walk`
         return Span(*(xp.where(off, 0.0, end) for end in span))
+
+    def _inverse(self, divisor: sp.Pow) -> Span:
+        low, high = self(sp.Pow(divisor.base, -divisor.exp, evaluate=divisor.exp == -1))
+        span = self._unless((low < 0) & (high >= 0), Span(1.0 / high, 1.0 / low))
+        # It is kept finite, since 0*inf would be NaN.
+        return Span(*(self.xp.minimum(self.xp.maximum(end, -1e300), 1e300) for end in span))
 
     def _wave(self, function: sp.FunctionClass, angle: Span) -> Span:
         """From the value and the slope at the middle, which costs one sine and not two."""
@@ -183,9 +176,7 @@ class Bounds:
 def _compare(sign: str, a: Span, b: Span) -> Span:
     if sign in ("==", "!="):
         surely, may = eq(a.low, b.high) & eq(a.high, b.low), (a.low <= b.high) & (b.low <= a.high)
-        return (
-            Span(surely, may) if sign == "==" else Span(~may, ne(a.low, b.high) | ne(a.high, b.low))
-        )
+        return Span(surely, may) if sign == "==" else Span(~may, ~surely)
     less, more = (a, b) if "<" in sign else (b, a)
     if "=" in sign:
         return Span(less.high <= more.low, less.low <= more.high)

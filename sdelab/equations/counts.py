@@ -1,10 +1,10 @@
 """What the jump process asks of a model: whole counts, and rates that are not negative."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from sdelab.equations.arithmetic import NUMPY, Arithmetic, Number
+from sdelab.equations.arithmetic import NUMPY, Arithmetic, Number, Values
 from sdelab.equations.evaluate import walk
 from sdelab.equations.model import Model
 from sdelab.equations.reactions import Reaction, Reactions
@@ -25,10 +25,7 @@ def start_counts(model: Reactions) -> np.ndarray:
 
 
 def jump_rate(
-    reaction: Reaction,
-    variables: Sequence[str],
-    values: Mapping[str, Number],
-    xp: Arithmetic = NUMPY,
+    reaction: Reaction, variables: Sequence[str], values: Values, xp: Arithmetic = NUMPY
 ) -> Number:
     """A reaction's rate at whole counts, given as floats: zero while a reactant is missing.
 
@@ -40,11 +37,7 @@ def jump_rate(
 
 
 def if_possible(
-    reaction: Reaction,
-    rate: Number,
-    variables: Sequence[str],
-    values: Mapping[str, Number],
-    xp: Arithmetic,
+    reaction: Reaction, rate: Number, variables: Sequence[str], values: Values, xp: Arithmetic
 ) -> Number:
     """The rate, or zero while a reactant is missing."""
     for name, needed in zip(variables, reaction.reactants):

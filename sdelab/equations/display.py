@@ -138,37 +138,31 @@ def term(coefficient: sp.Expr, differential: str, tex: bool) -> str:
     return text + (r" \, " if tex else " ") + differential
 
 
-def values(numbers: Mapping[str, float], tex: bool) -> list[str]:
-    """Each name with its value."""
-    return [f"{name(key, tex)} = {_number(value, tex, 10)}" for key, value in numbers.items()]
+def value(key: str, number: float, tex: bool) -> str:
+    """A name with its value."""
+    return f"{name(key, tex)} = {_number(number, tex, 10)}"
 
 
 def _few(rows: list[str], more: str) -> list[str]:
     return rows[:_MOST_ROWS] + [more % (len(rows) - _MOST_ROWS)] * (len(rows) > _MOST_ROWS)
 
 
-def as_text(
-    title: str, groups: list[list[str]], initial: Mapping[str, float], params: Mapping[str, float]
-) -> str:
-    """A whole model, for the terminal."""
+def as_text(title: str, groups: list[list[str]], values: Mapping[str, list[str]]) -> str:
+    """A whole model, for the terminal: groups of rows, and then lists of values by their label."""
     rows = [row for group in groups for row in _few(group, "... and %d more")]
-    for label, numbers in (("initial", initial), ("params", params)):
-        if numbers:
-            rows.append(f"{label}: " + ", ".join(_few(values(numbers, False), "and %d more")))
+    rows += [label + ", ".join(_few(pairs, "and %d more")) for label, pairs in values.items()]
     return "\n  ".join([title, *rows])
 
 
-def as_latex(
-    title: str, groups: list[list[str]], initial: Mapping[str, float], params: Mapping[str, float]
-) -> str:
-    """A whole model, for a notebook. Each row has an & where it is to be aligned."""
+def as_latex(title: str, groups: list[list[str]], values: Mapping[str, list[str]]) -> str:
+    """The same for a notebook. Each row has an & where it is to be aligned."""
     more = r"\text{and %d more}"
     blocks = [words(title)]
     for group in filter(None, groups):
         rows = _few(group, "&" + more)
         blocks.append(r"\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}")
-    for label, numbers in (("initial: ", initial), ("params: ", params)):
-        pairs = _few(values(numbers, True), more)
+    for label, listed in values.items():
+        pairs = _few(listed, more)
         for i in range(0, len(pairs), 8):
             blocks.append(words(label) + r",\;\; ".join(pairs[i : i + 8]))
     return r"$\displaystyle \begin{array}{l} " + r" \\[6pt] ".join(blocks) + r" \end{array}$"

@@ -12,21 +12,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from sdelab.equations.arithmetic import NUMPY, Arithmetic, Number
+from sdelab.equations.arithmetic import NUMPY, Arithmetic, Number, Values
 from sdelab.equations.expressions import Draw, Hill, HillSlope, Mod, OuterSwitch, is_divisor
 from sdelab.guards import SdelabError
 
 _Go = Callable[[sp.Basic], Number]
 _COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
-_FUNCTIONS = {
-    sp.exp: "exp",
-    sp.log: "log",
-    sp.sin: "sin",
-    sp.cos: "cos",
-    sp.Abs: "abs",
-    sp.tan: "tan",
-    sp.tanh: "tanh",
-}
+_NAMED_AS_IN_NUMPY = {sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.Abs}
 
 
 def evaluate(
@@ -42,9 +34,7 @@ def evaluate(
         return cast(np.ndarray, walk(expression, floats, NUMPY, snap))
 
 
-def walk(
-    node: sp.Basic, values: Mapping[str, Number], xp: Arithmetic, snap: bool = False
-) -> Number:
+def walk(node: sp.Basic, values: Values, xp: Arithmetic, snap: bool = False) -> Number:
     """Evaluate with the functions of `xp`, which is NumPy or something like it.
 
     With `snap`, what is equal but for rounding is equal: in a difference, a comparison, floor, ceil
@@ -58,15 +48,11 @@ def walk(
         return values[node.name]
     if node.is_Number or node.is_NumberSymbol:
         return xp.float64(float(node))
-    if node in (sp.true, sp.false):
-        return xp.bool_(bool(node))
-    if node in (sp.I, sp.zoo):
-        return xp.float64(np.nan)
-    if node.is_Add:
-        if snap and any(term.as_coeff_Mul()[0] < 0 for term in node.args):
-            total, size = _sized(node, go, xp)
-            return xp.where(xp.abs(total) < 1e-15 * size, 0.0, total)
-        return reduce(add, map(go, node.args))
+    if node.is_Atom:  # true and false, or what algebra has made of sqrt(-1) and 1/0
+        return xp.bool_(bool(node)) if node.is_Boolean else xp.float64(np.nan)
+    if snap and node.is_Add and any(term.as_coeff_Mul()[0] < 0 for term in node.args):
+        total, size = _sized(node, go, xp)
+        return xp.where(xp.abs(total) < 1e-15 * size, 0.0, total)
     if node.is_Mul or is_divisor(node):
         return _quotient(sp.Mul.make_args(node), go, xp)
     if node.is_Pow:
@@ -74,6 +60,8 @@ def walk(
     if node.is_Relational:
         sides = _levelled(node, go, xp) if snap else map(go, node.args)
         return _COMPARISONS[node.rel_op](*sides)
+    if fold := fold_of(node, xp):
+        return reduce(fold, map(go, node.args))
     if node.func in (sp.floor, sp.ceiling):
         down = node.func is sp.floor
         if not snap:
@@ -87,11 +75,8 @@ def walk(
         return _hill(node, go, xp)
     if isinstance(node, Draw):
         return values[node] if node in values else reduce(mul, map(go, node.args))
-    if node.func in _FUNCTIONS:
-        return getattr(xp, _FUNCTIONS[node.func])(go(node.args[0]))
-    folds = {sp.And: and_, sp.Or: or_, sp.Min: xp.minimum, sp.Max: xp.maximum}
-    if node.func in folds:
-        return reduce(folds[node.func], map(go, node.args))
+    if node.func in _NAMED_AS_IN_NUMPY:
+        return getattr(xp, node.func.__name__.lower())(go(node.args[0]))
     if node.func is sp.Not:
         return ~go(node.args[0])
     if node.func is OuterSwitch:
@@ -108,13 +93,18 @@ def walk(
         return xp.where(x > 0, 1.0, xp.where(x < 0, -1.0, 0.0))
     # The rest arise as derivatives of abs, min, max and floor.
     if node.func is sp.Heaviside:
-        x = go(node.args[0])
-        return xp.where(x > 0, 1.0, xp.where(x < 0, 0.0, 0.5))
+        return 0.5 + 0.5 * go(sp.sign(node.args[0], evaluate=False))
     if node.func in (sp.DiracDelta, sp.Subs, sp.Derivative, sp.im):
         return xp.float64(0)
     if node.func is sp.re:
         return go(node.args[0])
     raise SdelabError(f"sdelab cannot evaluate {node}. Write that term in a simpler form.")
+
+
+def fold_of(node: sp.Basic, xp: Arithmetic) -> Callable[[Number, Number], Number] | None:
+    """What joins the arguments two at a time, for a node that never falls as one of them rises."""
+    folds = {sp.Add: add, sp.And: and_, sp.Or: or_, sp.Min: xp.minimum, sp.Max: xp.maximum}
+    return folds.get(node.func)
 
 
 def _sized(node: sp.Expr, go: _Go, xp: Arithmetic) -> tuple[Number, Number]:

@@ -83,7 +83,7 @@ class EventParser(Parser):
         first = period = condition = None
         keyword, self.at = self.next.text.lower(), 1
         if not any(token.kind == ":" for token in self.tokens) or self.next.kind == ":":
-            self.fail(f"An event has a time or a condition, and a colon. {_FORMS}", self.tokens[0])
+            self.line.fail(f"An event has a time or a condition, and a colon. {_FORMS}")
         if keyword == "when":
             start = self.next
             condition = self.as_truth(self.either(), start)
@@ -91,7 +91,7 @@ class EventParser(Parser):
             first = self.time()
         else:
             self.tokens = [t._replace(kind="from") if t.text == "from" else t for t in self.tokens]
-            period = self.as_number(self.sum())
+            period = self.value()
             first = self.time() if self.take("from") else period
         if not self.take(":"):
             self.fail(f"A colon is needed here, and each time needs a line of its own. {_FORMS}")
@@ -101,7 +101,7 @@ class EventParser(Parser):
     def time(self) -> sp.Expr:
         if self.next.text == "t" and self.tokens[self.at + 1].kind in ("=", "=="):
             self.at += 2
-        return self.as_number(self.sum())
+        return self.value()
 
     def assignments(self) -> tuple[tuple[str, sp.Expr], ...]:
         found: dict[str, sp.Expr] = {}
@@ -119,7 +119,7 @@ class EventParser(Parser):
                 self.fail(f"{target.text!r:.60} cannot be set. {cure}", target)
             if name in found:
                 self.fail(f"This event sets {name} already. Keep one of the two.", target)
-            found[name] = self.as_number(self.sum())
+            found[name] = self.value()
         if self.next.kind in (";", "and"):
             self.fail("Put a comma between the things that an event sets.")
         if self.next.kind != "end":
@@ -137,13 +137,12 @@ class EventParser(Parser):
         if not isinstance(node, Draw):
             return node
         *size, last = node.args
-        if any(n.is_Number and (n < 0 or not is_whole(float(n))) for n in size):
+        if size and size[0].is_Number and (size[0] < 0 or not is_whole(float(size[0]))):
             self.fail("In binomial(n, p), n is a whole number, 0 or more.", self.since(name))
-        if last.is_Number and (last < 0 or (size and last > 1)):
-            rule = (
-                "binomial(n, p), p is from 0 to 1" if size else "poisson(mean), mean is 0 or more"
-            )
-            self.fail(f"In {rule}.", self.since(name))
+        if size and last.is_Number and not 0 <= last <= 1:
+            self.fail("In binomial(n, p), p is from 0 to 1.", self.since(name))
+        if last.is_Number and last < 0:
+            self.fail("In poisson(mean), mean is 0 or more.", self.since(name))
         while node in self.draws:  # a factor of 1 keeps two draws that read alike apart
             node = node.func(*size, sp.Mul(1, node.args[-1], evaluate=False))
         self.draws.append(node)

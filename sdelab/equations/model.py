@@ -92,7 +92,7 @@ class Model:
         >>> model.params["alpha"], model.initial["I"]
         (0.002, 1)
         """
-        start, constants = dict(self._initial), dict(self._params)
+        start, constants, changed = dict(self._initial), dict(self._params), set()
         given = [] if values is None else _items(values, "The argument of replace")
         for typed, value in (*given, *named.items()):
             name = self._declared(typed)
@@ -100,19 +100,15 @@ class Model:
             if (rule := self._rules.get(name)) and not _RULES[rule](value):
                 raise SdelabError(f"In this model {name} must be {rule}, but it is {value}.")
             (start if name in start else constants)[name] = value
-        if self._sources:
-            self._warn_of_stale(
-                start | constants, {self._declared(x) for x in (*dict(given), *named)}
-            )
-        return self._copy(_initial=start, _params=constants)._checked()
-
-    def _warn_of_stale(self, values: Mapping[str, float], given: set[str]) -> None:
-        for name, old in (self._initial | self._params).items():
-            if values[name] != old and (stale := self._sources.get(name, set()) - given):
+            changed.add(name)
+        for name in sorted(changed & self._sources.keys()):
+            is_new = (start | constants)[name] != (self._initial | self._params)[name]
+            if is_new and (stale := self._sources[name] - changed):
                 warn(
                     f"When the file was read, {name} was used to work out {min(stale)}, which "
                     "stays as it was. Replace that too, or change the file."
                 )
+        return self._copy(_initial=start, _params=constants)._checked()
 
     def _declared(self, typed: object) -> str:
         """The parameter or variable that a name stands for, however it is spelt."""
@@ -156,7 +152,7 @@ class Model:
         """A title, and a row for each equation."""
         raise NotImplementedError
 
-    def _rows(self, tex: bool) -> tuple[str, list[list[str]]]:
+    def _rows(self, tex: bool) -> tuple[str, list[list[str]], dict[str, list[str]]]:
         typed = self._typed or self
         title, equations = typed._describe(tex)
         definitions = [
@@ -166,13 +162,18 @@ class Model:
         rules = [event.describe(tex) for event in typed.events]
         rules += describe_walls(self._absorbing, "absorbing", tex)
         rules += describe_walls(self._reflecting, "reflecting", tex)
-        return title, [definitions, equations, rules]
+        values = {
+            label: [display.value(name, x, tex) for name, x in numbers.items()]
+            for label, numbers in (("initial: ", self._initial), ("params: ", self._params))
+            if numbers
+        }
+        return title, [definitions, equations, rules], values
 
     def __repr__(self) -> str:
-        return display.as_text(*self._rows(False), self._initial, self._params)
+        return display.as_text(*self._rows(False))
 
     def _repr_latex_(self) -> str:
-        return display.as_latex(*self._rows(True), self._initial, self._params)
+        return display.as_latex(*self._rows(True))
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -96,7 +96,7 @@ class Parser:
         return self.tokens[self.at - 1]
 
     def fail(self, message: str, token: Token | None = None) -> NoReturn:
-        self.line.fail(token or self.next, message)
+        self.line.fail(message, token or self.next)
 
     def since(self, first: Token) -> Token:
         """All that has been read from `first` on, as one token."""
@@ -110,16 +110,16 @@ class Parser:
 
     def read_value(self) -> sp.Expr:
         """The rest of the line, as a number."""
-        return self._to_the_end(lambda: self.as_number(self.sum()))
-
-    def read_condition(self) -> sp.Basic:
-        """The rest of the line, as something true or false."""
-        first = self.next
-        return self.as_truth(self._to_the_end(self.either), first)
+        return self._to_the_end(self.value)
 
     def read_either(self) -> sp.Basic:
         """The rest of the line, as a number or as something true or false."""
         return self._to_the_end(self.either)
+
+    def read_condition(self) -> sp.Basic:
+        """The rest of the line, as something true or false."""
+        first = self.next
+        return self.as_truth(self.read_either(), first)
 
     def _to_the_end(self, level: Callable[[], sp.Basic]) -> sp.Basic:
         try:
@@ -186,11 +186,14 @@ class Parser:
         while sign := self.take(*_COMPARISONS, "="):
             if links and self.juxtaposed > start:  # X < 1 Y < 1 is no chain through 1*Y
                 self.fail("Put 'and', 'or' or * before this.", self.tokens[self.juxtaposed])
-            right = self.as_number(self.sum())
+            right = self.value()
             compare = _COMPARISONS.get(sign.kind, sp.Eq)
             links.append(compare(self.as_number(left), right, evaluate=False))
             left = right
-        return sp.And(*links, evaluate=False) if links[1:] else (links or [left])[0]
+        return sp.And(*links, evaluate=False) if links else left
+
+    def value(self) -> sp.Expr:
+        return self.as_number(self.sum())
 
     def sum(self) -> sp.Basic:
         first, terms = self.next, [self.product()]

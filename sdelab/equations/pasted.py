@@ -29,15 +29,13 @@ def check_numbers(line: Line, start: int = 0) -> None:
         return Token("number", match.group(), match.start())
 
     if match := _DECIMAL.search(line.text, start):
-        line.fail(place(match), "A raised dot multiplies. Write a decimal with a point, as in 0.2.")
+        line.fail("A raised dot multiplies. Write a decimal with a point, as in 0.2.", place(match))
     for pattern, doubt in _DOUBTS.items():
         if match := pattern.search(line.text, start):
             warn(line.point_at(place(match), doubt))
+    doubt = "This is read as a difference. Of a range, choose one value; for a minus, write -."
     for match in _RANGE.finditer(line.text, start):
         if float(match[1]) < float(match[2]):
-            doubt = (
-                "This is read as a difference. Of a range, choose one value; for a minus, write -."
-            )
             warn(line.point_at(place(match), doubt))
     if "," in line.text and (comma := _doubtful_comma(line, line.tokens(start))):
         doubt = (

@@ -10,7 +10,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from sdelab.equations.evaluate import evaluate
-from sdelab.equations.expressions import TIME, Mod, OuterSwitch
+from sdelab.equations.expressions import SWITCHES, TIME, Mod
 from sdelab.equations.model import Model, dumps
 from sdelab.equations.parser import Parser, scope
 from sdelab.equations.pasted import check_numbers
@@ -59,7 +59,7 @@ class Quantities:
         if text in self.variables:
             return False
         node = self.parse(text)
-        return not isinstance(node, sp.Expr) or node.func in (sp.Piecewise, OuterSwitch)
+        return not isinstance(node, sp.Expr) or node.func in SWITCHES
 
     def __call__(
         self,

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import sympy as sp
 
 from sdelab.equations import display
 from sdelab.equations.events import KEYWORDS
-from sdelab.equations.expressions import add, multiply, power
+from sdelab.equations.expressions import add, multiply, power, symbol
 from sdelab.equations.parser import Parser
 from sdelab.equations.sde import SDE
 from sdelab.equations.tokens import Line, Token, plain
@@ -92,13 +93,14 @@ class Reactions(WrittenModel):
     def _warn_of_idle_variables(self) -> None:
         if self.reactions[0].text == _NOTHING and not self.events:
             raise SdelabError(f'The model has no reaction. Write one, such as "{_EXAMPLE}".')
-        read = [r.rate for r in self.reactions] + list(self._expanded.values())
-        read += [e.condition for e in self.events if e.condition is not None]
-        sets = [pair for event in self.events for pair in event.assignments]
-        used = {s.name for x in (*read, *(value for _, value in sets)) for s in x.free_symbols}
-        used |= {name for name, _ in sets}
-        in_sides = map(any, zip(*(x for r in self.reactions for x in (r.reactants, r.products))))
-        if idle := [v for v, reacts in zip(self.variables, in_sides) if not (reacts or v in used)]:
+        formulas = [*(r.rate for r in self.reactions), *self._expanded.values()]
+        formulas += [event.condition for event in self.events if event.condition is not None]
+        for name, value in (pair for event in self.events for pair in event.assignments):
+            formulas += [symbol(name), value]
+        mentioned = {s.name for formula in formulas for s in formula.free_symbols}
+        for side in (side for r in self.reactions for side in (r.reactants, r.products)):
+            mentioned.update(compress(self.variables, side))
+        if idle := [name for name in self.variables if name not in mentioned]:
             warn(f"No reaction mentions {', '.join(idle):.200}, which will stay as in initial.")
 
     def _warn_of_bare_constants(self) -> None:
@@ -197,7 +199,7 @@ def _read_reaction(line: Line, names: Mapping[str, sp.Expr], columns: dict[str, 
     labelled = colon and ";" not in label and (not arrows or arrows[-1] > len(label))
     parser = Parser(line, names, start=len(label) + 1 if labelled else 0)
     if labelled and parser.next.text in KEYWORDS and not arrows:
-        parser.fail("An event takes no label. Put it in a comment, after #.", line.tokens()[0])
+        line.fail("An event takes no label. Put it in a comment, after #.")
     for token, after in zip(parser.tokens, parser.tokens[1:]):
         if token.kind == "<->":
             cure = "Write two lines, each with its own rate: A -> B ; k1*A and B -> A ; k2*B."

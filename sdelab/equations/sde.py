@@ -98,7 +98,7 @@ class SDE(WrittenModel):
             parser = _Equation(line, names, variables)
             variable, terms = parser.read_equation()
             if variable in equations:
-                parser.fail(f"{variable} has an equation already. Join them.", parser.tokens[0])
+                line.fail(f"{variable} has an equation already. Join them.")
             equations[variable] = terms
             noises.update(parser.differentials.values())
         for name in (name for name in self.variables if name not in equations):
@@ -154,7 +154,6 @@ class _Equation(Parser):
 
     def read_equation(self) -> tuple[str, dict[str, sp.Expr]]:
         """The variable, and what multiplies each differential."""
-        first = self.next
         words = [plain(token.text) for token in self.tokens[:4]]
         kinds = [token.kind for token in self.tokens[:4]]
         if kinds[:3] == ["name", "'", "="]:
@@ -173,7 +172,7 @@ class _Equation(Parser):
             self.fail(f"Each line must be a whole equation, such as {_EXAMPLE}. {cure}")
         if name not in self.variables:
             cure = suggest(name, self.variables.values())
-            self.fail(f"{name!r:.60} is not a variable. Give it a start in initial=. {cure}", first)
+            self.line.fail(f"{name!r:.60} is not a variable. Give it a start in initial=. {cure}")
         derivative, start = self.at > 2, self.next
         right = self.read_value()
         if not derivative:

@@ -2,21 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 from sdelab.guards import SdelabError, how_to_raise, limits
 
-GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        re.findall(
-            r"\w+",
-            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
-            "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
-        ),
-    )
-)
+
+def _spelt_out(letter: str) -> str:
+    word = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return word.lower() if letter.islower() else word.capitalize()
+
+
+GREEK = {letter: _spelt_out(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"}
 _SPELLINGS = {
     other: usual
     for usual, others in {
@@ -75,9 +71,9 @@ class Line(NamedTuple):
             found.append(Token(kind or _SPELLINGS.get(text, text), text, match.start()))
         return [*found, Token("end", "", len(self.text))]
 
-    def fail(self, token: Token, message: str) -> NoReturn:
-        """Refuse the line."""
-        raise SdelabError(self.point_at(token, message)) from None
+    def fail(self, message: str, token: Token | None = None) -> NoReturn:
+        """Refuse the line, pointing at a token: by default its first."""
+        raise SdelabError(self.point_at(token or self.tokens()[0], message)) from None
 
     def point_at(self, token: Token, message: str) -> str:
         """The line with carets under the token, and then the message."""
@@ -105,10 +101,10 @@ def check_text(text: object, what: str, example: str) -> str:
     return text
 
 
-def lines(text: object, example: str) -> Iterator[Line]:
+def lines(text: object, example: str) -> list[Line]:
     """The lines of a model that hold more than a comment."""
     typed = check_text(text, "The model", example).strip().splitlines()
-    found = [Line(s.partition("#")[0].strip(), f"line {n}") for n, s in enumerate(typed, 1)]
-    if not any(_TOKEN.search(line.text) for line in found):
-        raise SdelabError(f'The model is empty. Write at least one line, such as "{example}".')
-    return (line for line in found if _TOKEN.search(line.text))
+    every = [Line(s.partition("#")[0].strip(), f"line {n}") for n, s in enumerate(typed, 1)]
+    if found := [line for line in every if _TOKEN.search(line.text)]:
+        return found
+    raise SdelabError(f'The model is empty. Write at least one line, such as "{example}".')

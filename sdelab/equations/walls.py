@@ -61,11 +61,6 @@ def check_walls(absorbing: Walls, reflecting: Walls, initial: Mapping[str, float
 def describe_walls(walls: Walls, kind: str, tex: bool) -> list[str]:
     """A row that lists the walls of one kind, if there are any."""
     say = display.words if tex else str
-    places = [
-        row
-        for name, pair in walls.items()
-        for x in pair
-        if x is not None
-        for row in display.values({name: x}, tex)
-    ]
+    sides = [(name, x) for name, pair in walls.items() for x in pair if x is not None]
+    places = [display.value(name, x, tex) for name, x in sides]
     return ["&" * tex + say(f"{kind} at ") + say(", ").join(places)] if places else []

@@ -5,16 +5,15 @@ from collections.abc import Iterable, Mapping
 import sympy as sp
 
 from sdelab.equations import display
-from sdelab.equations.events import Event, EventParser
-from sdelab.equations.expressions import TIME, BinomialDraw, OuterSwitch
+from sdelab.equations.definitions import Definitions
+from sdelab.equations.events import KEYWORDS, Event, EventParser
+from sdelab.equations.expressions import STEPS, TIME, BinomialDraw
 from sdelab.equations.model import Model
 from sdelab.equations.pasted import check_numbers
-from sdelab.equations.script import Script
-from sdelab.equations.tokens import Line, Token, lines
+from sdelab.equations.tokens import Line, Token, lines, plain
 from sdelab.guards import warn
 
-# These can hold one value for a while.
-_FLAT = sp.floor, sp.ceiling, sp.sign, sp.Piecewise, OuterSwitch, sp.Min, sp.Max
+_FLAT = *STEPS, sp.Min, sp.Max  # these can hold one value for a while
 
 
 class WrittenModel(Model):
@@ -29,23 +28,41 @@ class WrittenModel(Model):
         raise NotImplementedError
 
     def _read(self, text: str, example: str) -> None:
-        script = Script(lines(text, example), self._names, self._is_equation)
+        every = lines(text, example)
+        equations, defining, events = self._sort(every)
 
         def parts(names: Mapping[str, sp.Expr]) -> dict[str, object]:
-            events = (EventParser(line, names, self._names).read_event() for line in script.events)
-            return {"events": tuple(events)} | self._read_equations(script.equations, names)
+            found = (EventParser(line, names, self._names).read_event() for line in events)
+            return {"events": tuple(found)} | self._read_equations(equations, names)
 
-        self._set(**parts(script.typed_names))
-        if script.definitions:
-            self._set(_typed=self._copy(), **parts(script.names))
-            self._set(_definitions=script.definitions, _expanded=script.expanded)
+        definitions = Definitions(defining, self._names)
+        names = definitions.written_out(equations + events) if defining else definitions.names
+        self._set(**parts(definitions.names))
+        if defining:
+            expanded = {name: names[plain(name)] for name in definitions.typed}
+            self._set(_typed=self._copy(), **parts(names))
+            self._set(_definitions=definitions.typed, _expanded=expanded)
         self._checked()
-        for line in lines(text, example):
+        for line in every:
             is_reaction = ";" in line.text
             check_numbers(line, start=line.text.find(":") + 1 if is_reaction else 0)
         warn_of_instants(event.condition for event in self.events if event.condition is not None)
         for event in self.events:
             _warn_of_twin_draws(event)
+
+    def _sort(self, every: list[Line]) -> tuple[list[Line], list[Line], list[Line]]:
+        """The lines that are equations, those that are definitions, and those that are events."""
+        equations, definitions, events = [], [], []
+        for line in every:
+            first, second, *_ = tokens = line.tokens()
+            is_other = first.kind == "name" and not self._is_equation(tokens)
+            if is_other and second.kind == "=":
+                definitions.append(line)
+            elif is_other and first.text.lower() in KEYWORDS:
+                events.append(line)
+            else:
+                equations.append(line)
+        return equations, definitions, events
 
 
 def warn_of_instants(expressions: Iterable[sp.Basic]) -> None:

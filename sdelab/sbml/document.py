@@ -57,9 +57,8 @@ def _read_text(path: str | os.PathLike[str]) -> str:
     if len(data) > limits.sbml_bytes:
         raise SdelabError(f"It is too large. {how_to_raise('sbml_bytes')}")
     # Ids and numbers are ASCII, so another code page can spoil only text that we do not read.
-    text = data.decode(
-        "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-    )
+    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    text = data.decode(encoding, "replace")
     return '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)
 
 
@@ -79,6 +78,9 @@ def _scan(text: str) -> set[str]:
         if depths[-1] > _DEEPEST:
             refuse(f"elements that are nested, or terms in a row, over {_DEEPEST:,} deep")
 
+    def end(tag: str) -> None:
+        del depths[-1], tags[-1]
+
     def number(text: str) -> None:
         # libSBML would read 3,5 as 3.
         if tags[-1] == "cn" and text.strip() and not _NUMBER.fullmatch(text.strip()):
@@ -91,15 +93,11 @@ def _scan(text: str) -> set[str]:
             refuse(f"the package {package[1]!r:.60}", "Export the model as core SBML.")
 
     def doctype(*_: object) -> None:
-        refuse(
-            "a DOCTYPE, where entities can refer to outside files", "SBML needs none: remove it."
-        )
+        cure = "SBML needs none: remove it."
+        refuse("a DOCTYPE, where entities can refer to outside files", cure)
 
     parser = expat.ParserCreate(namespace_separator=" ")
-    parser.StartElementHandler, parser.EndElementHandler = (
-        start,
-        lambda _: (depths.pop(), tags.pop()),
-    )
+    parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.buffer_text = number, True
     parser.StartNamespaceDeclHandler, parser.StartDoctypeDeclHandler = namespace, doctype
     try:

@@ -31,79 +31,70 @@ _AT_THRESHOLD |= {sp.Le: sp.Or, sp.Ge: sp.Or, sp.floor: sp.Max}
 
 
 class Firing(NamedTuple):
-    """One line of events."""
+    """One line of events. It has the `time` at which its condition turns true, if that is fixed."""
 
-    head: str
-    sets: dict[str, str]
-    at_start: bool
-
-    def __str__(self) -> str:
-        return f"{self.head}: " + ", ".join(f"{name} = {x}" for name, x in self.sets.items())
-
-
-class _Event(NamedTuple):
     element: libsbml.Event
     condition: str
-    firing: Firing
+    time: str | None
+    sets: dict[str, str]
+
+    def __str__(self) -> str:
+        head = f"at {self.time}" if self.time else f"when {self.condition}"
+        return f"{head}: " + ", ".join(f"{name} = {x}" for name, x in self.sets.items())
 
 
 def firings(symbols: Symbols) -> list[Firing]:
     """The lines for all of a model's events, in the order in which they must fire."""
     elements = [e for e in symbols.model.getListOfEvents() if e.getNumEventAssignments()]
     events = _in_order([_read(element, symbols) for element in elements], symbols)
-    if any(e.firing.head.startswith("when") and "t" in symbols.leaves(e.condition) for e in events):
+    if any(not event.time and "t" in symbols.leaves(event.condition) for event in events):
         # One moment must be found in one way, or rounding would decide which event goes first.
-        events = [e._replace(firing=e.firing._replace(head=f"when {e.condition}")) for e in events]
+        events = [event._replace(time=None) for event in events]
+
+    def setters(earlier: list[Firing], *texts: str) -> list[Firing]:
+        names = symbols.leaves(" ".join(texts))
+        return [event for event in earlier if not names.isdisjoint(event.sets)]
+
     copies, lines = [], []
     for k, event in enumerate(events):
-        firing, trigger = event.firing, event.element.getTrigger()
-        earlier = events[:k]
-        movers = _setters(earlier, event.condition, symbols)
-        if (
-            movers
-            and len(_setters(earlier, " ".join(e.condition for e in (event, *movers)), symbols)) > 1
-        ):
+        earlier, element, sets = events[:k], event.element, event.sets
+        movers = setters(earlier, event.condition)
+        if len(setters(earlier, event.condition, *(mover.condition for mover in movers))) > 1:
             # It could be triggered again while it waits its turn, and ours would fire only once.
-            line = event.element.getLine()
-            refuse(
-                f"an event whose trigger two or more simultaneous events can turn, in line {line}"
-            )
-        sets = firing.sets
-        disturbed = _setters(earlier, " ".join(sets.values()), symbols)
-        if disturbed and event.element.getUseValuesFromTriggerTime():
+            place = f"in line {element.getLine()}"
+            refuse(f"an event whose trigger two or more simultaneous events can turn, {place}")
+        if element.getUseValuesFromTriggerTime() and setters(earlier, *sets.values()):
             held = {name: symbols.new_name(f"next_{name}") for name in sets}
             symbols.starts |= dict.fromkeys(held.values(), "0")
-            copies.append(firing._replace(sets={held[name]: x for name, x in sets.items()}))
+            copies.append(event._replace(sets={held[name]: x for name, x in sets.items()}))
             sets = held
-        if movers and not trigger.getPersistent():
+        if movers and not element.getTrigger().getPersistent():
             sets = {name: cases([(x, event.condition)], name) for name, x in sets.items()}
-        lines.append(firing._replace(sets=sets))
+        lines.append(event._replace(sets=sets))
     return copies + lines
 
 
-def _setters(events: list[_Event], text: str, symbols: Symbols) -> list[_Event]:
-    """Those of the events that can change the value of a text."""
-    names = symbols.leaves(text)
-    return [event for event in events if not names.isdisjoint(event.firing.sets)]
-
-
-def _read(element: libsbml.Event, symbols: Symbols) -> _Event:
-    trigger = element.getTrigger()
-    condition = symbols.formulas.truth(symbols.text(trigger))
+def _read(element: libsbml.Event, symbols: Symbols) -> Firing:
+    condition = symbols.formulas.truth(symbols.text(element.getTrigger()))
     sets = {
         symbols.name[assignment.getVariable()]: symbols.amount(assignment.getVariable(), assignment)
         for assignment in element.getListOfEventAssignments()
     }
-    head, at_start = f"when {condition}", not trigger.getInitialValue()
-    # Every method lands on the time of an `at`, and sl.exact follows it.
-    timed = re.fullmatch(r"t (?:>=?|==) ([^<>=]+)|([^<>=]+) (?:<=?|==) t", condition)
-    time = timed and (timed[1] or timed[2])
-    if time and symbols.is_constant(time) and symbols.value(time) > 0:
-        head = f"at {time}" if "=" in condition else f"at {tight(time)}*{_JUST_AFTER}"
-    return _Event(element, condition, Firing(head, sets, at_start))
+    return Firing(element, condition, _set_time(condition, symbols), sets)
 
 
-def _in_order(events: list[_Event], symbols: Symbols) -> list[_Event]:
+def _set_time(condition: str, symbols: Symbols) -> str | None:
+    """The time of a trigger such as t >= 2. Every method lands on it, and sl.exact follows it."""
+    match = re.fullmatch(r"t (?:>=?|==) ([^<>=]+)|([^<>=]+) (?:<=?|==) t", condition)
+    time = match and (match[1] or match[2])
+    if not time or symbols.leaves(time) & {*symbols.changing, *symbols.species}:
+        return None
+    if symbols.value(time) <= 0:
+        return None
+    return time if "=" in condition else f"{tight(time)}*{_JUST_AFTER}"
+
+
+def _in_order(events: list[Firing], symbols: Symbols) -> list[Firing]:
     """By priority. Without one SBML leaves the order open, and those at set times go last."""
     ranked, rest = {}, []
     for event in events:
@@ -116,7 +107,7 @@ def _in_order(events: list[_Event], symbols: Symbols) -> list[_Event]:
             ranked[rank] = event
         else:
             rest.append(event)
-    rest.sort(key=lambda event: event.firing.head.startswith("at"))
+    rest.sort(key=lambda event: bool(event.time))
     return [ranked[rank] for rank in sorted(ranked, reverse=True)] + rest
 
 

@@ -87,11 +87,9 @@ class Formulas:
         _check_length(4 * self.nodes)
         kind = node.getType()
         if kind == libsbml.AST_NAME:
-            if node.getName() not in names:
-                raise SdelabError(
-                    f"A formula uses {node.getName()!r:.60}, which it does not declare."
-                )
-            return names[node.getName()]
+            if (id := node.getName()) not in names:
+                raise SdelabError(f"A formula uses {id!r:.60}, which it does not declare.")
+            return names[id]
         if kind == libsbml.AST_NAME_TIME:
             return "t"
         if kind in (libsbml.AST_CONSTANT_TRUE, libsbml.AST_CONSTANT_FALSE):
@@ -99,12 +97,8 @@ class Formulas:
         if node.isNumber() or node.isConstant():
             return numeral(_value(node))
         parts = [self.write(child, names) for child in _children(node)]
-        if kind == libsbml.AST_FUNCTION:
-            text = self._call(node.getName(), parts)
-        else:
-            text = self._apply(
-                _CSYMBOLS.get(kind) or node.getOperatorName() or node.getName(), parts
-            )
+        name = _CSYMBOLS.get(kind) or node.getOperatorName() or node.getName()
+        text = self._call(name, parts) if kind == libsbml.AST_FUNCTION else self._apply(name, parts)
         _check_length(len(text))
         return text
 

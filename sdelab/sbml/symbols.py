@@ -14,7 +14,7 @@ from sdelab.guards import SdelabError
 from sdelab.sbml.document import refuse
 from sdelab.sbml.formulas import FORMS, Formulas, as_number, numeral, tight
 
-_WORD = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
+WORD = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 
 
 def stoichiometries(reaction: libsbml.Reaction) -> list[libsbml.SpeciesReference]:
@@ -43,30 +43,26 @@ class Symbols:
         self.sources: dict[str, set[str]] = {}  # from a name to what was worked out from it
         self._values: dict[str, float] = {"t": 0.0}
         self._leaves: dict[str, set[str]] = {}
-        self.changing = {"t"} | {
-            self.name[s.getId()] for s in model.getListOfSpecies() if not s.getConstant()
-        }
+        free = [species for species in model.getListOfSpecies() if not species.getConstant()]
+        self.changing = {"t", *(self.name[species.getId()] for species in free)}
         for event in model.getListOfEvents():
             self.changing |= {self.name[a.getVariable()] for a in event.getListOfEventAssignments()}
-        self.laws = {
-            self.name[r.getId()]: self._law(r.getKineticLaw(), r.getId()) for r in reactions
-        }
+        self.laws = {self.name[reaction.getId()]: self._law(reaction) for reaction in reactions}
         self.definitions |= self.laws
         self._read_assignments()
 
     def _choose_names(self, ids: list[str], elements: set[str]) -> None:
         """An id keeps its spelling, unless the text needs that word for something else."""
         forms = " ".join(form for element, form in FORMS.items() if element in elements)
-        reserved = {"t", "and", "or", "not", *_WORD.findall(forms)}
+        reserved = {"t", "and", "or", "not", *WORD.findall(forms)}
         # A definition that holds one of these looks like an SDE's line, unless it is declared.
-        reserved |= {
-            id for id in ("dt", "dW") if self._is_assigned(id) or self.model.getReaction(id)
-        }
+        reserved |= {id for id in ("dt", "dW") if self._has_formula(id)}
         self._taken = {*ids, *reserved}
         self.name = {id: self.new_name(id) if id in reserved else id for id in ids}
 
-    def _is_assigned(self, id: str) -> bool:
-        return bool(self.model.getRule(id) or self.model.getInitialAssignment(id))
+    def _has_formula(self, id: str) -> bool:
+        model = self.model
+        return bool(model.getRule(id) or model.getInitialAssignment(id) or model.getReaction(id))
 
     def new_name(self, wanted: str) -> str:
         """A name that nothing else has."""
@@ -86,7 +82,7 @@ class Symbols:
         if species is None or species.getHasOnlySubstanceUnits():
             return ""
         home = self.model.getCompartment(species.getCompartment())
-        sized = home.isSetSize() or self._is_assigned(home.getId())
+        sized = home.isSetSize() or self._has_formula(home.getId())
         is_point = home.getSpatialDimensionsAsDouble() == 0 and not sized
         return "" if is_point else sign + self.name[home.getId()]
 
@@ -104,30 +100,25 @@ class Symbols:
             value = thing.getValue() if thing.isSetValue() else math.nan
         return numeral(value) if math.isfinite(value) else None
 
-    def _law(self, law: libsbml.KineticLaw, reaction: str) -> str:
-        local = {}
+    def _law(self, reaction: libsbml.Reaction) -> str:
+        law, local = reaction.getKineticLaw(), {}
         for parameter in map(law.getParameter, range(law.getNumParameters())):
-            name = local[parameter.getId()] = self.new_name(f"{reaction}_{parameter.getId()}")
-            self.starts[name] = self._given(parameter)
+            name = self.new_name(f"{reaction.getId()}_{parameter.getId()}")
+            local[parameter.getId()], self.starts[name] = name, self._given(parameter)
         return as_number(self.text(law, local))
 
     def _read_assignments(self) -> None:
         for rule in self.model.getListOfRules():
-            name = self.name[rule.getVariable()]
-            self.definitions[name] = self.amount(rule.getVariable(), rule)
-            del self.starts[name]
-        assignments = list(self.model.getListOfInitialAssignments())
-        for assignment in assignments:
-            id = assignment.getSymbol()
-            self.starts[self.name[id]] = self.amount(id, assignment)
+            self.definitions[self.name[rule.getVariable()]] = self.amount(rule.getVariable(), rule)
+        assigned = {
+            self.name[assignment.getSymbol()]: self.amount(assignment.getSymbol(), assignment)
+            for assignment in self.model.getListOfInitialAssignments()
+        }
+        self.starts |= assigned
         # A constant that follows from other constants is a definition, so that it keeps up.
-        for name in (self.name[assignment.getSymbol()] for assignment in assignments):
-            text = self.starts[name] or ""
-            if (
-                name not in self.species
-                and self.leaves(text)
-                and self.is_constant(f"{name} {text}")
-            ):
+        for name, text in assigned.items():
+            is_derived = self.leaves(text) and self.is_constant(f"{name} {text}")
+            if is_derived and name not in self.species:
                 self.definitions[name] = text
         for name in self.definitions:
             self.starts.pop(name, None)
@@ -150,7 +141,7 @@ class Symbols:
     def leaves(self, text: str) -> set[str]:
         """The variables and parameters that a text depends on, and perhaps t."""
         found = set()
-        for word in _WORD.findall(text):
+        for word in WORD.findall(text):
             if word in self.definitions:
                 if word not in self._leaves:
                     self._leaves[word] = self.leaves(self.definitions[word])
@@ -164,7 +155,7 @@ class Symbols:
 
     def parse(self, text: str) -> sp.Expr:
         """A text as an expression, in which definitions are still names."""
-        words = [w for w in _WORD.findall(text) if w in self.starts or w in self.definitions]
+        words = [w for w in WORD.findall(text) if w in self.starts or w in self.definitions]
         return Parser(Line(text, "the formula"), scope(words)).read_value()
 
     def value(self, text: str) -> float:
@@ -182,12 +173,3 @@ class Symbols:
         for name in self.leaves(text):
             self.sources.setdefault(name, set()).add(what)
         return self.value(text)
-
-    def used(self, text: str) -> set[str]:
-        """The names in a text, and in the definitions that it needs."""
-        found, fresh = set[str](), set(_WORD.findall(text))
-        while fresh:
-            found |= fresh
-            fresh = {w for name in fresh for w in _WORD.findall(self.definitions.get(name, ""))}
-            fresh -= found
-        return found

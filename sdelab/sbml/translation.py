@@ -14,7 +14,7 @@ from sdelab.guards import is_whole, warn
 from sdelab.sbml.document import open_document, refuse
 from sdelab.sbml.events import Firing, firings, lingering
 from sdelab.sbml.formulas import numeral, tight
-from sdelab.sbml.symbols import Symbols, stoichiometries
+from sdelab.sbml.symbols import WORD, Symbols, stoichiometries
 
 
 def translate(path: str | os.PathLike[str]) -> Reactions:
@@ -28,14 +28,17 @@ def translate(path: str | os.PathLike[str]) -> Reactions:
     events = firings(symbols)
     lines = [line for reaction in reactions for line in reaction.lines] or ["0 -> 0 ; 0"]
     lines += map(str, events)
-    rules = [name for name in symbols.definitions if name not in symbols.laws]
-    used = symbols.used(" ".join([*rules, *(line.partition(";")[2] or line for line in lines)]))
-    lines += [f"{name} = {text}" for name, text in symbols.definitions.items() if name in used]
+    # A reaction's id is defined only if a formula reads it, so labels do not count.
+    formulas = [line.partition(";")[2] or line for line in lines]
+    used = set(WORD.findall(" ".join([*formulas, *symbols.definitions.values()])))
+    for name, text in symbols.definitions.items():
+        if name in used or name not in symbols.laws:
+            lines.append(f"{name} = {text}")
     values = {}
-    for name, text in symbols.starts.items():
-        if text or name in used or name in variables:
+    for name, start in symbols.starts.items():
+        if start or name in used or name in variables:
             values[name] = symbols.value(name)
-            symbols.freeze(text or "", name)
+            symbols.freeze(start or "", name)
     initial = {name: values.pop(name) for name in variables}
     with warnings.catch_warnings():
         # In SBML an idle species and a constant rate are no slips.
@@ -52,9 +55,10 @@ def _amended(model: Reactions, lines: list[Firing], obstacle: str) -> Reactions:
     typed = model._typed or model
     shown, run = [], []
     for line, as_typed, event in zip(lines, typed.events, model.events):
-        trigger = None if event.condition is None else lingering(event.condition)
-        shown.append(replace(as_typed, at_start=line.at_start))
-        run.append(replace(event, at_start=line.at_start, condition=trigger))
+        at_start = not line.element.getTrigger().getInitialValue()
+        trigger = None if line.time else lingering(event.condition)
+        shown.append(replace(as_typed, at_start=at_start))
+        run.append(replace(event, at_start=at_start, condition=trigger))
     typed = typed._copy(events=tuple(shown), _no_noise=obstacle)
     return model._copy(events=tuple(run), _no_noise=obstacle, _typed=typed)
 
@@ -104,12 +108,9 @@ class _Reaction:
 
     def _is_count(self, size: str) -> bool:
         value = self.symbols.value(size)
-        return (
-            self.symbols.is_constant(size)
-            and abs(value) < 1e8
-            and is_whole(value)
-            and (round(value) != 0 or value == 0)
-        )
+        is_tiny = 0 < abs(value) < 0.5  # and so no 0, though it may be within rounding of it
+        fits = abs(value) < 1e8 and is_whole(value) and not is_tiny
+        return fits and self.symbols.is_constant(size)
 
     def _line(self, shares: list[tuple[str, int, str]]) -> str:
         used, made = Counter[str](), Counter[str]()

@@ -90,6 +90,11 @@ def test_a_time_is_one_moment_whether_it_is_a_number_or_a_parameter(read, method
     assert after(read(*PAIR, parameter("T", 2), second, first), 2, method=method)[0] == [30]
 
 
+def test_a_constant_species_may_hold_the_time(read):
+    model = read(*PAIR, species("T", 2, constant=True), event("time >= T", {"A": "7"}))
+    assert after(model, 1.999, 2)[0] == [2, 7]
+
+
 def test_a_set_time_is_landed_on_among_jumps(read):
     model = read(*PAIR, reaction("r", {}, {"A": 1}, "3"), event("time >= 2", {"A": "B"}))
     assert model.events[0].first == 2
