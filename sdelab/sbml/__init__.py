@@ -1,7 +1,8 @@
 """SBML files, translated into model text.
 
 `document.py` opens a file, `formulas.py` writes its mathematics, `symbols.py` knows its ids, and
-`translation.py` and `events.py` write its lines. They need libSBML, so they load only when used.
+`translation.py` and `events.py` write its lines, whose timing `moments.py` sharpens. They need
+libSBML, so they load only when used.
 """
 
 import os

@@ -8,26 +8,11 @@ import re
 from typing import NamedTuple
 
 import libsbml
-import sympy as sp
 
-from sdelab.equations.expressions import (
-    STEPS,
-    SWITCHES,
-    TIME,
-    Mod,
-    add,
-    condition_of,
-    multiply,
-    switch,
-)
 from sdelab.sbml.document import refuse
 from sdelab.sbml.formulas import cases, tight
+from sdelab.sbml.moments import MOMENT
 from sdelab.sbml.symbols import Symbols
-
-_JUST_AFTER = 1.00000000001  # t > 2 is false at 2, and the solvers take closer times as one
-# At its threshold each of these has the lower of its two values, or the higher.
-_AT_THRESHOLD = {sp.Lt: sp.And, sp.Gt: sp.And, sp.ceiling: sp.Min}
-_AT_THRESHOLD |= {sp.Le: sp.Or, sp.Ge: sp.Or, sp.floor: sp.Max}
 
 
 class Firing(NamedTuple):
@@ -91,7 +76,7 @@ def _set_time(condition: str, symbols: Symbols) -> str | None:
         return None
     if symbols.value(time) <= 0:
         return None
-    return time if "=" in condition else f"{tight(time)}*{_JUST_AFTER}"
+    return time if "=" in condition else f"{tight(time)}*{1 + MOMENT}"
 
 
 def _in_order(events: list[Firing], symbols: Symbols) -> list[Firing]:
@@ -109,33 +94,3 @@ def _in_order(events: list[Firing], symbols: Symbols) -> list[Firing]:
             rest.append(event)
     rest.sort(key=lambda event: bool(event.time))
     return [ranked[rank] for rank in sorted(ranked, reverse=True)] + rest
-
-
-def lingering(node: sp.Basic) -> sp.Basic:
-    """A trigger whose steps in time keep, for a moment, the value that they have at the threshold.
-
-    `t > 2` turns true just after 2, so an output at 2 must still show the state before its event.
-    """
-    if node == TIME:  # a bare t >= 2 is allowed no rounding, and would come after t >= T at T = 2
-        return sp.Mul(1, TIME, evaluate=False)
-    if not node.has(TIME):
-        return node
-    if node.func in SWITCHES:
-        return switch(lingering(condition_of(node)))
-    now = node.func(*map(lingering, node.args), evaluate=False)
-    if node.func not in _AT_THRESHOLD:
-        return now
-    before = node.func(*map(_a_moment_ago, node.args), evaluate=False)
-    return now if before == node else _AT_THRESHOLD[node.func](now, before, evaluate=False)
-
-
-def _a_moment_ago(node: sp.Expr) -> sp.Expr:
-    """An expression at a slightly earlier time, but with the jumps that it has made by now."""
-    if node == TIME:
-        return multiply([sp.Float(1 / _JUST_AFTER), TIME])
-    if node.func in STEPS or not node.has(TIME):
-        return node
-    parts = [_a_moment_ago(part) for part in node.args]
-    if node.func is Mod:
-        return add([parts[0], multiply([sp.S.NegativeOne, parts[1], node.turns])])
-    return node.func(*parts, evaluate=False)

@@ -12,8 +12,9 @@ from sdelab.equations.expressions import is_divisor, symbol
 from sdelab.equations.reactions import Reactions
 from sdelab.guards import is_whole, warn
 from sdelab.sbml.document import open_document, refuse
-from sdelab.sbml.events import Firing, firings, lingering
+from sdelab.sbml.events import Firing, firings
 from sdelab.sbml.formulas import numeral, tight
+from sdelab.sbml.moments import with_moments
 from sdelab.sbml.symbols import WORD, Symbols, stoichiometries
 
 
@@ -56,9 +57,8 @@ def _amended(model: Reactions, lines: list[Firing], obstacle: str) -> Reactions:
     shown, run = [], []
     for line, as_typed, event in zip(lines, typed.events, model.events):
         at_start = not line.element.getTrigger().getInitialValue()
-        trigger = None if line.time else lingering(event.condition)
         shown.append(replace(as_typed, at_start=at_start))
-        run.append(replace(event, at_start=at_start, condition=trigger))
+        run.append(replace(with_moments(event), at_start=at_start))
     typed = typed._copy(events=tuple(shown), _no_noise=obstacle)
     return model._copy(events=tuple(run), _no_noise=obstacle, _typed=typed)
 

@@ -87,7 +87,9 @@ def test_an_event_that_is_not_persistent_can_be_cancelled(read, persistent, resu
 def test_a_time_is_one_moment_whether_it_is_a_number_or_a_parameter(read, method):
     first = event("time >= 2 && B > 0", {"A": "A + 1"}, priority="2", early=False)
     second = event("time >= T && B > 0", {"A": "10*A"}, priority="1", early=False)
-    assert after(read(*PAIR, parameter("T", 2), second, first), 2, method=method)[0] == [30]
+    third = event("time >= T", {"B": "piecewise(1, time > 2, 2, time >= 2, 3)"})
+    model = read(*PAIR, parameter("T", 2), second, first, third)
+    assert after(model, 2, method=method) == [[30], [2]]
 
 
 def test_a_constant_species_may_hold_the_time(read):
