@@ -25,7 +25,7 @@ def parse_conditions(model: Model, until: object) -> dict[str, sp.Basic]:
     for name, text in named:
         text = check_text(text, "A condition in until", "X < 1")
         name = check_text(name, "A condition's name in until", "extinct")
-        line = Line(text, "the condition")
+        line = Line(text, "the condition", vetted=True)
         found[name] = _parse(line, names, definitions, limits.nesting)
         check_numbers(line)
     return found

@@ -23,6 +23,7 @@ from sdelab.equations.expressions import (
     switch,
     symbol,
 )
+from sdelab.equations.pasted import check_numbers
 from sdelab.equations.tokens import Line, Token, plain
 from sdelab.guards import how_to_raise, limits, suggest
 
@@ -78,6 +79,8 @@ class Parser:
     """Reads one line from left to right, with a method for each level of the grammar."""
 
     def __init__(self, line: Line, names: Mapping[str, sp.Expr], start: int = 0) -> None:
+        if not line.vetted:
+            check_numbers(line, start)
         self.line, self.names = line, names
         self.tokens, self.at, self.depth = line.tokens(start), 0, 0
         self.juxtaposed = 0  # the last token that was taken as a factor with no * before it

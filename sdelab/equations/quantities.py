@@ -13,7 +13,6 @@ from sdelab.equations.evaluate import evaluate
 from sdelab.equations.expressions import SWITCHES, TIME, Mod
 from sdelab.equations.model import Model, dumps
 from sdelab.equations.parser import Parser, scope
-from sdelab.equations.pasted import check_numbers
 from sdelab.equations.tokens import NAME, Line, check_text, plain
 from sdelab.guards import SdelabError, UnknownName, choose
 
@@ -48,11 +47,9 @@ class Quantities:
             choose(text, [*self.variables, *definitions], "variable")
         line = Line(check_text(text, "A quantity", "S + I"), "the quantity")
         try:
-            node = Parser(line, names).read_either()
+            return Parser(line, names).read_either()
         except SdelabError as error:
             raise UnknownName(str(error)) from None
-        check_numbers(line)
-        return node
 
     def is_condition(self, text: str) -> bool:
         """Whether `text` is true or false, so that its mean is a share."""

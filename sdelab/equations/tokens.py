@@ -61,6 +61,7 @@ class Line(NamedTuple):
 
     text: str
     title: str
+    vetted: bool = False  # whether pasted numbers are looked for elsewhere, so as to warn only once
 
     def tokens(self, start: int = 0) -> list[Token]:
         """The tokens from `start` on, and then one of kind "end"."""
@@ -104,7 +105,8 @@ def check_text(text: object, what: str, example: str) -> str:
 def lines(text: object, example: str) -> list[Line]:
     """The lines of a model that hold more than a comment."""
     typed = check_text(text, "The model", example).strip().splitlines()
-    every = [Line(s.partition("#")[0].strip(), f"line {n}") for n, s in enumerate(typed, 1)]
+    bare = (row.partition("#")[0].strip() for row in typed)
+    every = [Line(row, f"line {n}", vetted=True) for n, row in enumerate(bare, 1)]
     if found := [line for line in every if _TOKEN.search(line.text)]:
         return found
     raise SdelabError(f'The model is empty. Write at least one line, such as "{example}".')

@@ -60,7 +60,7 @@ def two_species(
     for name, rate in {"b1": b1, "d1": d1, "b2": b2, "d2": d2}.items():
         text = check_text(str(rate) if isinstance(rate, numbers.Real) else rate, name, "0.1*y2")
         # Reading each rate alone makes an error point at what was typed, not at our lines.
-        Parser(Line(text, f"the rate {name}"), names).read_value()
+        Parser(Line(text, f"the rate {name}", vetted=True), names).read_value()
         y = "y" + name[1]
         event = f"birth of {y}: {y} -> 2 {y}" if name[0] == "b" else f"death of {y}: {y} -> 0"
         lines.append(f"{event} ; ({' '.join(text.split())})*{y}")

@@ -39,6 +39,18 @@ def test_pasted_numbers(read):
         read(text)
 
 
+def test_pasted_numbers_in_a_quantity_and_in_a_law_of_observation():
+    model, data = sl.Reactions("X -> 0 ; X", {"X": 5}), {"t": [1], "y": [0]}
+    for read in (
+        lambda text: NAMES.parse(f"{text}*x"),
+        lambda text: sl.log_likelihood(model, data, time="t", observe={"y": f"poisson({text}*X)"}),
+    ):
+        with pytest.raises(sl.SdelabError, match="raised dot"):
+            read("0·2")
+        with pytest.warns(sl.SdelabWarning, match="read as a product"):
+            read("1·5")
+
+
 def test_every_dash_serves_in_an_exponent():
     assert {float(value(f"1e{dash}3")) for dash in "-−–—‐‑"} == {0.001}
 
