@@ -43,8 +43,9 @@ def test_an_expression_means_what_it_means_to_python(text):
         assume(False)
     assume(abs(expected) < 1e6)
     expected = pytest.approx(expected, rel=1e-7, abs=1e-7)
-    assert evaluate(rate(text), VALUES) == expected
-    assert evaluate(rate(write(rate(text), tex=False)), VALUES) == expected
+    node = rate(text)
+    assert evaluate(node, VALUES) == expected
+    assert evaluate(rate(write(node, tex=False)), VALUES) == expected
 
 
 @pytest.mark.filterwarnings("ignore::sdelab.SdelabWarning")

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 import pytest
@@ -19,10 +20,11 @@ READERS = [
     lambda text: sl.SDE(f"k = {text}\ndX = k dW", {"X": 1}, {"e": 2}),
     lambda text: parse_conditions(sl.SDE("X' = 1", {"X": 1}, {"e": 2}), f"X > {text}"),
 ]
+parse = cache(NAMES.parse)
 
 
 def value(text, snap=True, **values):
-    return evaluate(NAMES.parse(text), values, snap)
+    return evaluate(parse(text), values, snap)
 
 
 @pytest.mark.parametrize("read", READERS)

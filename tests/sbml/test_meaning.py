@@ -27,8 +27,9 @@ def test_a_species_is_an_amount_and_a_formula_reads_its_concentration(read):
     )
     assert dict(model.initial) == {"A": 10, "B": 15, "D": 0}
     left = 10 * math.exp(-0.7 * 2 / 2.5)
+    run = sl.simulate(model, 2, times=[2], method="ode")
     for name, expected in {"A": left, "C": 3 * left, "D": 2 * (10 - left)}.items():
-        assert solve(model, name, 2) == approx(expected, rel=1e-6)
+        assert run[name].item() == approx(expected, rel=1e-6)
 
 
 def test_a_compartment_needs_a_size_only_for_concentrations(read):

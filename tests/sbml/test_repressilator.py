@@ -4,7 +4,6 @@ from importlib.resources import files
 
 import numpy as np
 from pytest import approx
-from sbml_files import solve
 from scipy.integrate import solve_ivp
 
 import sdelab as sl
@@ -22,5 +21,6 @@ def test_the_repressilator_has_the_published_rates():
 
     scaled = solve_ivp(slopes, (0, 200 / lifetime), [20 / unit, 0, 0, 0, 0, 0], rtol=1e-9)
     model = sl.read_sbml(files("sdelab.models") / "repressilator.xml")
-    found = [solve(model, name, 200)[0] for name in ("LacI", "TetR", "CI")]
+    run = sl.simulate(model, 200, times=[200], method="ode")
+    found = [run[name].item() for name in ("LacI", "TetR", "CI")]
     assert found == approx(40 * scaled.y[3:, -1], rel=1e-3)
