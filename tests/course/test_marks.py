@@ -70,7 +70,7 @@ def test_a_complete_file_is_not_touched(tmp_path):
     ],
 )
 def test_a_doubtful_mark_is_refused(tmp_path, rows, message):
-    (tmp_path / "marks.csv").write_text(HEADING + rows)
+    (tmp_path / "marks.csv").write_text(HEADING + rows, encoding="utf-8")
     with pytest.raises(SdelabError, match=message):
         read(tmp_path / "marks.csv")
 
