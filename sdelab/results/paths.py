@@ -238,7 +238,9 @@ class Paths(_Course):
         label = f"{name} at t = {self.t[self._column(t)]:g}"
         look, ax = figures.look(label, self._chosen((name,))[name], style, 1), axes(ax)
         figures.draw_density(ax, edges, density, look)
-        if (samples != samples.round()).any():
+        # A wide bar is the chance of each count in it, unless the values skip counts.
+        skips = edges[1] - edges[0] > 1 and 1 not in np.diff(np.unique(samples))
+        if skips or (samples != samples.round()).any():
             return finish(ax, name, "probability density")
         if ax.get_xscale() == "linear":
             ax.locator_params(axis="x", integer=True)

@@ -162,7 +162,9 @@ def test_a_histogram_of_counts_shows_their_probabilities():
 
 @pytest.mark.parametrize("step", [1, 2, 1 / 700])
 def test_a_histogram_on_a_lattice_has_no_teeth(step):
-    heights, edges, _ = holding(np.arange(430) * step).hist().patches[0].get_data()
+    ax = holding(np.arange(430) * step).hist()
+    heights, edges, _ = ax.patches[0].get_data()
+    assert (ax.get_ylabel() == "probability") == (step == 1)  # each value has the chance 1/430
     assert heights[:-1] == pytest.approx(1 / (430 * step))
     assert heights @ np.diff(edges) == pytest.approx(1)
 
