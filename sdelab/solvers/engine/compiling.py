@@ -1,4 +1,4 @@
-"""What keeps the kernel's first compile short, and tells the person who waits for it."""
+"""What keeps compiling short, and tells the person who waits for it."""
 
 import gc
 from collections.abc import Iterator
@@ -11,8 +11,10 @@ from numba.core import event
 from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUContext
 from numba.core.datamodel import DataModelManager, PrimitiveModel
+from numba.core.registry import cpu_target
 from numba.core.types import Type
 from numba.core.typing.templates import AttributeTemplate
 
@@ -47,6 +49,27 @@ class _Finished(JITCodeLibrary):
                 function.attributes.add("noinline")
                 function.attributes.add("optnone")
         super().add_ir_module(module)
+
+
+class _Lean(JITCodeLibrary):
+    """Our own vector code repeats nothing, so a light tidying makes it as fast as a full one."""
+
+    def _optimize_functions(self, module: binding.ModuleRef) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        tuning = binding.create_pipeline_tuning_options(speed_level=1)
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+@global_compiler_lock
+def assemble(function: ir.Function) -> int:
+    """The address of a function's machine code, which is never freed."""
+    library = _Lean(cpu_target.target_context.codegen(), function.name)
+    function.module.triple = binding.get_process_triple()
+    library.add_ir_module(function.module)
+    return library.get_pointer_to_function(function.name)
 
 
 class Outermost(Compiler):

@@ -1,13 +1,14 @@
 """Compile ordinary arithmetic into a function that works on several lanes at a time.
 
-A method is plain Python. It runs once, on the `Value`s of `vectors.py`, and Numba turns the
+A method is plain Python. It runs once, on the `Value`s of `vectors.py`, and LLVM turns the
 instructions that they emit into machine code. No source text is generated.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import count
 
 from llvmlite import ir
-from numba import cfunc, types
+from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.registry import cpu_target
@@ -16,14 +17,14 @@ from numba.core.typing import Signature
 
 from sdelab.equations.arithmetic import Number, Operand
 from sdelab.solvers.engine import elementary
+from sdelab.solvers.engine.compiling import assemble
 from sdelab.solvers.engine.layout import ROW
 from sdelab.solvers.engine.native import Codes, Typed, intrinsic
 from sdelab.solvers.engine.vectors import DOUBLE, INT, Value, Vectors
 
-_POINTER = types.CPointer(types.float64)
 # (workspace, noise, constants, n); see _across and _along
-_SIGNATURE = types.uint64(_POINTER, _POINTER, _POINTER, types.int64)
-_KEPT: list[object] = []  # the functions whose addresses have been handed out
+_KIND = ir.FunctionType(INT, [*[DOUBLE.as_pointer()] * 3, INT])
+_NUMBERS = count()  # all machine code shares one table of names
 
 
 def _function(formula: Callable[..., Value]) -> Callable[["Lanes", Operand], Value]:
@@ -111,20 +112,13 @@ def _width(long_chains: bool) -> int:
 
 def compile_lanes(program: Program, alone: bool, long_chains: bool = False) -> int:
     """The address of a C function that runs `program` on many lanes, or many steps of one alone."""
-
-    def emit(_: BaseContext, builder: ir.IRBuilder, __: Signature, arguments: Codes) -> ir.Value:
-        prelude, loop = ir.IRBuilder(builder.append_basic_block()), builder.append_basic_block()
-        builder.branch(prelude.block)
-        builder.position_at_end(loop)
-        w = Vectors(builder, prelude, 1 if alone else _width(long_chains))
-        flags = (_along if alone else _across)(program, w, arguments)
-        prelude.branch(loop)
-        return flags
-
-    body = intrinsic(lambda typing, workspace, noise, constants, n: (_SIGNATURE, emit))
-    _KEPT.append(function := cfunc(_SIGNATURE)(lambda w, z, constants, n: body(w, z, constants, n)))
-    assert function.address
-    return function.address
+    function = ir.Function(ir.Module(), _KIND, f"step {next(_NUMBERS)}")
+    entry, prelude, builder = (ir.IRBuilder(function.append_basic_block()) for _ in range(3))
+    entry.branch(prelude.block)
+    loop, w = builder.block, Vectors(builder, prelude, 1 if alone else _width(long_chains))
+    builder.ret((_along if alone else _across)(program, w, function.args))
+    prelude.branch(loop)
+    return assemble(function)
 
 
 @intrinsic
@@ -139,8 +133,7 @@ def call(
         tables = zip(signature.args[1:4], arguments[1:4])
         data = [context.make_array(kind)(context, builder, table).data for kind, table in tables]
         data = [builder.bitcast(pointer, DOUBLE.as_pointer()) for pointer in data]
-        kind = ir.FunctionType(INT, [DOUBLE.as_pointer()] * 3 + [INT])
-        function = builder.inttoptr(arguments[0], kind.as_pointer())
+        function = builder.inttoptr(arguments[0], _KIND.as_pointer())
         return builder.call(function, [*data, arguments[4]])
 
     return types.uint64(address, workspace, noise, constants, types.int64), emit
