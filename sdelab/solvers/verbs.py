@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,14 @@ from sdelab.equations.quantities import Quantities
 from sdelab.guards import SdelabError, check_output_size, warn
 from sdelab.progress import progress_bar
 from sdelab.results.exits import ExitTimes
-from sdelab.results.paths import History, Path, Paths
+from sdelab.results.paths import Path, Paths
 from sdelab.solvers.engine.kernel import Output
 from sdelab.solvers.request import Request, Trace
 from sdelab.solvers.request.arguments import Seed
 from sdelab.solvers.request.noise import Noise
 from sdelab.solvers.request.reading import read_request
+
+Course = TypeVar("Course", Paths, Path)
 
 
 def simulate(
@@ -95,7 +98,8 @@ def simulate(
         f"{request.paths:,} paths at {len(request.times):,} times",
         f"Use fewer paths, or keep fewer times, as in times=[{request.t_end:g}].",
     )
-    return Paths(request.times, *_results(request, _run(request)[0].values))
+    out, _ = _run(request)
+    return _course(Paths, request, request.times, out.values)
 
 
 def sample_path(
@@ -135,18 +139,16 @@ def sample_path(
             f"sample_path follows one path, but noise= holds {request.paths}. "
             "Make it with paths=1, or use sl.simulate(..., times=w.t)."
         )
+    if request.fixed_dt:
+        request.check_trace_size(request.t_end / request.fixed_dt, request.t_end)
     out, trace = _run(request)
-    first = [
-        0,
-        *request.start,
-        *(model.params[name] for name in request.recorded[len(request.start) :]),
-    ]
+    first = [0, *(request.first_values[name] for name in request.recorded)]
     last = [request.t_end, *out.values[:, 0, 0]]
     points = np.concatenate([[first], *trace, [last]])
     if np.isclose(points[-2, 0], last[0], rtol=2e-12, atol=0):  # the last step landed on the end
         points = points[:-1]
         points[-1] = last
-    return Path(points[:, 0], *_results(request, points[:, 1:].T))
+    return _course(Path, request, points[:, 0], points[:, 1:].T)
 
 
 def exit_times(
@@ -203,37 +205,20 @@ def exit_times(
         f"The exits of {request.paths:,} paths",
         "Use fewer paths, or several runs with different seeds.",
     )
-    out = _run(request)[0]
-    state, variables, seed, name, _, random, quantities, _ = _results(request, out.values[:, :, 0])
-    found = out.exit_times, out.met, state, out.failed, tuple(request.conditions), variables
-    return ExitTimes(*found, request.t_end, seed, name, random, quantities)
-
-
-def _results(
-    request: Request, values: np.ndarray
-) -> tuple[np.ndarray, tuple[str, ...], int, str, bool, bool, Quantities, History]:
-    """What every result holds, from the values of the recorded names."""
-    model, method, origin, size = request.model, request.method, request.origin, len(request.start)
-    shape = (-1, 1) if values.ndim > 2 else (-1,)
-    own = {name: x.reshape(shape) for name, x in origin.own.items() if name in model.params}
-    quantities = Quantities.of(model, own | dict(zip(request.recorded[size:], values[size:])))
-    how = request.seed, method.name, method.jumps, request.random
-    return values[:size], model.variables, *how, quantities, origin.history
+    out, _ = _run(request)
+    state, quantities = _split(request, out.values[:, :, 0])
+    found = out.exit_times, out.met, state, out.failed, tuple(request.conditions), model.variables
+    how = request.t_end, request.seed, request.method.name, request.random
+    return ExitTimes(*found, *how, quantities)
 
 
 def _run(request: Request) -> tuple[Output, Trace]:
     """Have the method solve every path, and warn of anything that the numbers alone would hide."""
     method, paths = request.method, request.paths
     work = request if request.random else replace(request, paths=1)  # then one stands for all
-    out, trace = work.new_output(0, work.paths), []
-    plain = not (request.events or request.origin.own)  # then the start is known here
-    met = request.met(dict(zip(request.model.variables, request.start)), t0 := request.origin.t)
+    out = work.new_output(0, work.paths)
     with progress_bar(request.progress, method.name) as report:
-        if plain and (met.any() or request.times[-1] == t0):
-            out.values[:] = request.start[:, None, None]
-            out.met[:], out.exit_times[:] = met[:, None], t0 if met.any() else np.inf
-        else:
-            trace = method.solve(work, out, report)
+        trace = method.solve(work, out, report)
     method.review(work, out)
     if work.paths < paths:
         one, out = out, request.new_output(0, paths)
@@ -245,3 +230,18 @@ def _run(request: Request) -> tuple[Output, Trace]:
             f"of every average. {method.cure(request)}"
         )
     return out, trace
+
+
+def _course(kind: type[Course], request: Request, t: np.ndarray, values: np.ndarray) -> Course:
+    state, quantities = _split(request, values)
+    how = request.seed, request.method.name, request.method.jumps, request.random
+    return kind(t, state, request.model.variables, *how, quantities, request.origin.history)
+
+
+def _split(request: Request, values: np.ndarray) -> tuple[np.ndarray, Quantities]:
+    """From the recorded values, the variables', and all else that a result can be asked for."""
+    model, size = request.model, len(request.start)
+    shape = (-1, 1) if values.ndim > 2 else (-1,)
+    own = {name: x.reshape(shape) for name, x in request.origin.own.items() if name in model.params}
+    own |= dict(zip(request.recorded[size:], values[size:]))
+    return values[:size], Quantities.of(model, own)

@@ -30,6 +30,7 @@ COARSE = [
     (sl.SDE("dX = 100*exp(-((t - 7.3)/0.01)^2) dt + dW", {"X": 0}), EM, 0.25, 10),
     (sl.SDE("dX = 1000*Y dt + dW \n dY = -0.001*X dt", {"X": 1, "Y": 0}), EM, 0.5, 20),
     (sl.SDE("dX = 3*X dW", {"X": 1}), "milstein", 0.25, 1),
+    (sl.models.birth_death(alpha=10, beta=10), EM, 0.1, 1),
     (sl.SDE("X' = (0.51 < t < 0.52)", {"X": 1}), "rk4", 0.1, 1),
 ]
 FINE = [
@@ -54,10 +55,10 @@ FINE = [
 ]
 
 
-def advice(model, method, dt, end, paths=20):
+def advice(model, method, dt, end, paths=20, **more):
     """The dt that a run suggests, if it suggests one."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        sl.simulate(model, end, method=method, dt=dt, times=[end], paths=paths, seed=1)
+        sl.simulate(model, end, method=method, dt=dt, times=[end], paths=paths, seed=1, **more)
     found = re.search(r"step is too long.*Try dt=([\d.e-]+\d)", str([w.message for w in caught]))
     return found and float(found[1])
 
@@ -79,6 +80,20 @@ def test_one_fast_variable_among_many_is_found_late_in_a_run(fast, warns):
     lines += ["0 -> Y ; 100*k*(t > 1)", "Y -> 0 ; k*Y*(t > 1)"]
     start = {**{f"X{i}": 100 for i in range(40)}, "Y": 100}
     assert bool(advice(sl.Reactions("\n".join(lines), start, {"k": fast}), LEAP, 0.02, 9)) == warns
+
+
+@pytest.mark.parametrize("method", [EM, "heun"])
+def test_much_clipping_of_a_root_is_not_silent(method):
+    """The true mean stays at 0.01. Clipped, the first two are several times off."""
+    root = sl.SDE("dX = r*(a - X) dt + sqrt(X) dW", {"X": 0.01}, {"r": 1, "a": 0.01})
+    assert advice(root, method, 0.001, 2, at_zero="clip")
+    shorter = advice(root.replace(r=0), method, 0.1, 1, at_zero="clip")
+    assert shorter < 0.002 and not advice(root.replace(r=0), method, shorter, 1, at_zero="clip")
+    assert not advice(root.replace(a=0.5, X=0), method, 0.01, 20, at_zero="clip")
+
+
+def test_clipping_that_is_the_model_is_silent():
+    assert not advice(sl.SDE("dX = -1 dt + dW", {"X": 0.01}), EM, 0.01, 5, at_zero="clip")
 
 
 def test_every_verb_warns():

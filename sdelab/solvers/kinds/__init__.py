@@ -1,6 +1,7 @@
 """What methods have in common: a way to read the model, as jumps, a diffusion or a flow.
 
-Here are the two bases of those kinds: a method that runs on the engine, and one with fixed steps.
+Here are the bases of those kinds: a method that runs on the engine, one that keeps to a grid of
+times, and one that does so in continuous variables.
 """
 
 import math
@@ -26,6 +27,19 @@ class OnEngine(Method):
     def solve(self, request: Request, out: Output, report: Report) -> Trace:
         return share_out(request, out, report)
 
+
+class OnGrid(OnEngine):
+    """A method that takes steps of dt."""
+
+    longest = 0.3  # the most that it bears of dt over the time in which the rates change
+    reads_at = 0.5  # where in a step it reads a term in t, in effect
+
+    def aim(self, move: Move) -> None:
+        move.aim_at_grid()
+
+    def review(self, request: Request, out: Output) -> None:
+        warn_if_coarse(request, out, self.longest, self.reads_at)
+
     def diagnose(self, request: Request, lane: np.ndarray, where: str) -> SdelabError:
         return SdelabError(
             f"A path has taken {request.limit:,} steps and reached only {where}. "
@@ -33,19 +47,17 @@ class OnEngine(Method):
         )
 
 
-class FixedStep(OnEngine):
+class FixedStep(OnGrid):
     """A method that takes steps of dt in continuous variables."""
 
     takes: tuple[str, ...] = ("method", "dt", "at_zero")
-    longest = 0.3  # the most that it bears of dt over the time in which the rates change
-    reads_at = 0.5  # where in a step it reads a term in t, in effect
 
     def increments(self, system: System, x: Row, t: Number, h: Number, dW: Row) -> Row:
         """How far each channel runs in a step of length h."""
         raise NotImplementedError
 
     def aim(self, move: Move) -> None:
-        move.aim_at_grid()
+        super().aim(move)
         given = move.step.given_noise
         move.dW = move.normals if given else [move.w.sqrt(move.h) * z for z in move.normals]
 
@@ -55,6 +67,3 @@ class FixedStep(OnEngine):
 
     def finish(self, move: Move) -> None:
         move.faults[at.NOT_FINITE] = ~(reduce(add, map(move.w.abs, move.new)) < math.inf)
-
-    def review(self, request: Request, out: Output) -> None:
-        warn_if_coarse(request, out, self.longest, self.reads_at)

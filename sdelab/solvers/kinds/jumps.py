@@ -46,17 +46,15 @@ class Jumps(OnEngine):
 
     def review(self, request: Request, out: Output) -> None:
         _check_countable(out.values[: len(request.start), :, -1])
+        super().review(request, out)
 
     def blame_rate(self, request: Request, lane: np.ndarray, t: float, where: str) -> SdelabError:
         """The error for a lane whose rates, as read at time `t`, were impossible."""
         assert isinstance(request.model, Reactions)
-        state = lane[at.X + len(request.start) : request.step.spare]
         step = request.step
-        values = [
-            lane[step.rows[k]] if k in step.rows else x
-            for k, x in zip(step.system.params, step.system.values)
-        ]
-        system = replace(step.system, values=values)
+        state = lane[at.X + len(request.start) : step.spare]
+        own = {name: lane[step.rows[name]] for name in step.system.own}
+        system = step.system.with_values({**request.model.params, **own})
         rates = np.array(system.jump_rates([*state], NUMPY.float64(t)))
         for j in np.flatnonzero(~((rates >= 0) & (rates < np.inf))):
             return bad_rate(request.model, int(j), state, rates[j], t)

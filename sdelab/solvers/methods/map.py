@@ -9,12 +9,10 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from sdelab.equations.maps import Map
-from sdelab.equations.model import Model
 from sdelab.guards import SdelabError, UnknownName, check_output_size, how_to_raise, suggest, whole
 from sdelab.solvers.engine.kernel import Output
-from sdelab.solvers.request import Clock, Method, Report, Request, Trace
-
-Own = dict[str, np.ndarray]  # parameters with a value for each path
+from sdelab.solvers.request import Method, Report, Request, Trace
+from sdelab.solvers.request.origin import Own
 
 
 class Iteration(Method):
@@ -27,7 +25,7 @@ class Iteration(Method):
     def refusal(self, option: str) -> str:
         return f"A Map takes whole steps by its own rule, so drop {option}=."
 
-    def clock(self, model: Model, end: float, name: str, dt: float | None) -> Clock:
+    def clock(self, end: float, name: str, dt: float | None) -> tuple[float, float]:
         return whole(end, f"{name}, a Map's number of steps,", least=0), 1.0
 
     def times(
@@ -52,15 +50,11 @@ class Iteration(Method):
 class _Named(dict):
     """The variables or the parameters, as a step gets them."""
 
-    def __missing__(self, name: str) -> object:
-        raise UnknownName(f"The step asks for {name!r}, which is not there. {suggest(name, self)}")
+    def __missing__(self, name: str, error: type[Exception] = UnknownName) -> object:
+        raise error(f"The step asks for {name!r}, which is not there. {suggest(name, self)}")
 
     def __getattr__(self, name: str) -> object:
-        if name in self:
-            return self[name]
-        raise AttributeError(
-            f"The step asks for {name!r}, which is not there. {suggest(name, self)}"
-        )
+        return self[name] if name in self else self.__missing__(name, AttributeError)
 
 
 def _counts(n: ArrayLike) -> np.ndarray:
@@ -84,12 +78,9 @@ class _Generator(np.random.Generator):
     """States are floats, so that they cannot overflow in silence; let whole ones be counts."""
 
 
-for _draw in (
-    ("binomial", "n"),
-    ("multinomial", "n"),
-    ("hypergeometric", "ngood", "nbad", "nsample"),
-):
-    setattr(_Generator, _draw[0], _on_counts(*_draw))
+_COUNTS = {"binomial": ["n"], "multinomial": ["n"], "hypergeometric": ["ngood", "nbad", "nsample"]}
+for _name, _arguments in _COUNTS.items():
+    setattr(_Generator, _name, _on_counts(_name, *_arguments))
 
 
 def _step(model: Map, state: np.ndarray, own: Own, rng: np.random.Generator) -> np.ndarray:
@@ -128,17 +119,15 @@ def _check_luck(model: Map, before: np.ndarray, own: Own, after: np.ndarray) -> 
     """Catch `rng.normal()` with no size, which gives every path the same luck."""
     if (before == before[:, :1]).all() and not own and (after != after[:, :1]).any():
         return
-    streams, outcomes = [], []
+    streams, outcomes = [], []  # of one step for the first path alone, and for them all
     for some in (slice(1), slice(None)):
         rng = _Generator(np.random.PCG64(0))
-        outcomes.append(
-            _step(model, before[:, some], {k: x[some] for k, x in own.items()}, rng)[:, 0]
-        )
+        part = {name: values[some] for name, values in own.items()}
+        outcomes.append(_step(model, before[:, some], part, rng)[:, 0])
         streams.append(rng.bit_generator.state)
     drew = streams[0] != np.random.PCG64(0).state
-    if streams[0] == streams[1] and (
-        drew or not np.allclose(outcomes[0], outcomes[1], equal_nan=True)
-    ):
+    differ = not np.allclose(outcomes[0], outcomes[1], equal_nan=True)
+    if streams[0] == streams[1] and (drew or differ):
         name = model.variables[0]
         raise SdelabError(
             "The step draws one random number for all the paths, so they would all be alike. "
@@ -153,8 +142,9 @@ def _iterate(request: Request, out: Output, report: Report) -> Trace:
     rng, origin = _Generator(np.random.PCG64(request.entropy)), request.origin
     t0, last, slot = round(origin.t), int(request.times[-1]), 0
     points = np.empty((last + 1 if trace else 0, 1 + len(request.start)))
-    starts = [origin.own.get(name, value) for name, value in zip(model.variables, request.start)]
-    state = np.array([np.broadcast_to(x, request.paths) for x in starts])
+    state = np.empty((len(model.variables), request.paths))
+    for row, name in zip(state, model.variables):
+        row[:] = request.first_values[name]
     rows, own = np.arange(request.paths), {k: x for k, x in origin.own.items() if k in model.params}
     out.values[:] = np.nan
     for t in count(t0):
@@ -163,7 +153,8 @@ def _iterate(request: Request, out: Output, report: Report) -> Trace:
         if trace:
             points[t] = t, *state[:, 0]
         if request.conditions:
-            met = request.met(dict(zip(model.variables, state)) | own, t) & ~over
+            values = dict(zip(model.variables, state)) | own
+            met = np.array([holds & ~over for holds in request.met(values, t)])
             left = met.any(axis=0)
             out.exit_times[rows[left]], out.met[:, rows[left]] = t, met[:, left]
             out.values[:, rows[left], 0] = state[:, left]

@@ -4,8 +4,7 @@ import numpy as np
 
 from sdelab.guards import SdelabError
 from sdelab.solvers.engine import layout as at
-from sdelab.solvers.engine.kernel import Output
-from sdelab.solvers.kinds.coarse import warn_if_coarse
+from sdelab.solvers.kinds import OnGrid
 from sdelab.solvers.kinds.jumps import Jumps
 from sdelab.solvers.request import Request
 from sdelab.solvers.step import Move
@@ -20,22 +19,15 @@ def _set_out_means(move: Move) -> bool:
     return False
 
 
-class TauLeap(Jumps):
+class TauLeap(Jumps, OnGrid):
     """The kernel draws the counts and fires them, holding back any that lack a reactant."""
 
     name = "tau_leap"
     known_as = ("tau", "tauleaping", "tauleapingsolver", "tauhybrid", "poisson", "pts", "etl")
     means = staticmethod(_set_out_means)
 
-    def aim(self, move: Move) -> None:
-        move.aim_at_grid()
-
-    def review(self, request: Request, out: Output) -> None:
-        super().review(request, out)
-        warn_if_coarse(request, out, longest=0.3, reads_at=0.5)
-
     def diagnose(self, request: Request, lane: np.ndarray, where: str) -> SdelabError:
         if lane[at.STATUS] == at.TOO_LONG:
             return super().diagnose(request, lane, where)
-        end = min((lane[at.TICK] + 1) * (request.dt or 0), lane[at.NEXT])
+        end = min((lane[at.TICK] + 1) * request.fixed_dt, lane[at.NEXT])
         return self.blame_rate(request, lane, (lane[at.OLD_T] + end) / 2, where)

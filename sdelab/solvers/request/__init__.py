@@ -22,7 +22,6 @@ from sdelab.solvers.step import Program, Rule, Step
 from sdelab.solvers.step.system import System
 
 Report = Callable[[float], None]  # takes the share of the work that is done
-Clock = tuple[float, float | None]
 Trace = list[np.ndarray]  # every point of one path, in pieces of (points, 1 + variables)
 
 _GLIMPSED = 8  # paths
@@ -64,6 +63,11 @@ class Request:
         """Whether paths can differ from each other."""
         return self.method.is_random(self.model) or (bool(self.origin.own) and self.paths > 1)
 
+    @property
+    def fixed_dt(self) -> float:
+        """The step, or 0 if the method takes no fixed ones."""
+        return self.dt if self.dt and self.method.needs_dt else 0.0
+
     @cached_property
     def recorded(self) -> list[str]:
         """The variables, and then the parameters that events set."""
@@ -89,30 +93,32 @@ class Request:
         return Step(system, rules, conditions, self.events, self.increments is not None)
 
     @cached_property
+    def first_values(self) -> dict[str, ArrayLike]:
+        """Every variable's start and every parameter, as a number or as one for each path."""
+        values = self.origin.values(self.model)
+        if self.method.jumps:  # 0.29*100 is 29
+            values |= {k: np.abs(np.rint(values[k])) for k in self.model.variables}
+        return values
+
+    @cached_property
     def first_lanes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A lane as every path starts, the rows in which paths differ, and each path's values."""
-        rows, origin = self.step.rows, self.origin
-        fresh = np.zeros(rows[None])
-        fresh[at.T], fresh[at.X : at.X + len(self.start)] = origin.t, self.start
-        if self.method.needs_dt and self.dt and origin.t:
-            fresh[at.T], fresh[at.TICK] = snap(origin.t, self.dt), whole_steps(origin.t, self.dt)
-        for name in self.step.system.own:
-            fresh[rows[name]] = self.model.params[name]
-        apart = {rows[name]: values for name, values in origin.own.items()}
-        for name in origin.own.keys() & self.model.variables if self.method.jumps else ():
-            apart[rows[name]] = origin.own[name].round()  # 0.29*100 is 29
-        apart |= {rows["mark", k]: mark for k, mark in enumerate(origin.marks)}
-        own = np.empty((self.paths, len(apart)))
-        for column, values in zip(own.T, apart.values()):
-            column[:] = values
-        return fresh, np.array([*apart], dtype=np.int64), own
+        rows, t, dt = self.step.rows, self.origin.t, self.fixed_dt
+        first = {rows[name]: x for name, x in self.first_values.items() if name in rows}
+        first |= {rows["mark", k]: mark for k, mark in enumerate(self.origin.marks)}
+        first[at.T], first[at.TICK] = (snap(t, dt), whole_steps(t, dt)) if dt and t else (t, 0)
+        if not self.events:  # which come first at the start, and read the exits themselves
+            first[at.MET] = sum(2**k * met for k, met in enumerate(self.met(self.first_values, t)))
+        fresh, apart = np.zeros(rows[None]), {row: x for row, x in first.items() if np.ndim(x)}
+        for row in first.keys() - apart.keys():
+            fresh[row] = first[row]
+        own = np.column_stack([np.empty((self.paths, 0)), *apart.values()])
+        return fresh, np.array([*apart], dtype=np.int64), np.ascontiguousarray(own)
 
-    def met(self, values: Mapping[str, ArrayLike], t: float) -> np.ndarray:
-        """Which conditions hold, given the variables and any own parameters, for each path."""
+    def met(self, values: Mapping[str, ArrayLike], t: float) -> list[np.ndarray]:
+        """Whether each condition holds, given the variables and any own parameters."""
         names = {TIME.name: t, **self.model.params, **values}
-        shape = np.shape(values[self.model.variables[0]])
-        held = [evaluate(condition, names, snap=True) for condition in self.conditions.values()]
-        return np.array([np.broadcast_to(holds, shape) for holds in held])
+        return [evaluate(condition, names, snap=True) for condition in self.conditions.values()]
 
     def new_output(self, first: int, stop: int) -> Output:
         """Room for the results of the paths from `first` up to `stop`."""
@@ -164,14 +170,8 @@ class Method(Rule):
         """The rule at zero, where none is given."""
         return "ignore"
 
-    def clock(self, model: Model, end: float, name: str, dt: float | None) -> Clock:
-        """The end time, whose argument is called `name`, and the step."""
-        if dt is None and self.needs_dt:
-            other = ' Or use method="ode", which chooses its own steps.'
-            raise SdelabError(
-                f"{self.name} takes fixed steps, so it needs dt, as in dt=0.01."
-                + ("" if self.is_random(model) else other)
-            )
+    def clock(self, end: float, name: str, dt: float | None) -> tuple[float, float | None]:
+        """The end time, whose argument is called `name`, and the step, as it takes them."""
         return end, dt
 
     def times(

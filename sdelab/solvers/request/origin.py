@@ -1,7 +1,8 @@
 """start= and per_path=: where each path begins, and with what parameters."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -15,17 +16,17 @@ from sdelab.guards import SdelabError
 from sdelab.results.paths import History, Path, Paths
 from sdelab.solvers.engine.layout import SLACK
 
+Own = dict[str, np.ndarray]  # by name: a value for each path
+
 
 @dataclass(frozen=True)
 class Origin:
     """The first moment of a run, in so far as the model does not say."""
 
     history: History
-    t: float = 0.0
-    own: dict[str, np.ndarray] = field(default_factory=dict)  # by name: a value for each path
-    marks: tuple[
-        np.ndarray, ...
-    ] = ()  # for each event: the times it has fired, or whether it holds
+    t: float
+    own: Own
+    marks: tuple[np.ndarray, ...] = ()  # for each event: see `mark_of`
 
     def values(self, model: Model) -> dict[str, ArrayLike]:
         """Every variable's start and every parameter, as a number or as one for each path."""
@@ -45,27 +46,30 @@ def read_origin(
 ) -> tuple[Model, Origin, int | None]:
     """The model with the values that all paths share, all the rest, and the number of paths."""
     history = History(dict(model.params), tuple(event.text for event in model.events))
-    own, t, marks = _read_per_path(model, {} if per_path is None else per_path), 0.0, []
+    own = {} if per_path is None else _read_per_path(model, per_path)
     if start is not None:
-        last = _last_values(model, start)
-        earlier, t = start._history, float(start.t[-1])
+        _check_run(model, start)
         paths = _agree(paths, start.values[0].size // start.t.size, "start=")
-        # A path keeps the parameters that were its own, unless the model now gives others.
-        same = [name for name, value in model.params.items() if earlier.params.get(name) == value]
-        carried = {name: last[name] for name in (*model.variables, *same)}
-        shared = {name: float(x) for name, x in carried.items() if not x.ndim}
-        own = {name: x for name, x in carried.items() if x.ndim} | own
-        model, history = model.replace(shared), history._replace(leg=earlier.leg + 1)
     for name, values in own.items():
         paths = _agree(paths, len(values), f"per_path[{name!r}]")
     if start is not None:
-        now = Origin(history, t, own).values(model)
-        marks = [
-            mark_of(e, t, now, last if e.text in earlier.events else None) for e in model.events
-        ]
-    elif not all(event.at_start for event in model.events):
-        marks = [np.array(float(e.first is None and not e.at_start)) for e in model.events]
-    return model, Origin(history, t, own, tuple(marks)), paths
+        return *_going_on(model, start, own, history), paths
+    # A condition that may not fire at the start counts as having held already.
+    marks = [np.array(float(e.first is None and not e.at_start)) for e in model.events]
+    return model, Origin(history, 0.0, own, tuple(marks)), paths
+
+
+def _going_on(model: Model, run: Paths | Path, own: Own, history: History) -> tuple[Model, Origin]:
+    """From the end of a run. A path keeps its own parameters, unless the model now gives others."""
+    last, earlier, t = _last_values(run), run._history, float(run.t[-1])
+    same = [name for name, value in model.params.items() if earlier.params.get(name) == value]
+    carried = {name: last[name] for name in (*model.variables, *same)}
+    model = model.replace({name: float(x) for name, x in carried.items() if not x.ndim})
+    apart = {name: x for name, x in carried.items() if x.ndim}
+    origin = Origin(history._replace(leg=earlier.leg + 1), t, apart | own)
+    now = origin.values(model)
+    marks = [mark_of(e, t, now, last if e.text in earlier.events else None) for e in model.events]
+    return model, replace(origin, marks=tuple(marks))
 
 
 def check_own(model: Model, origin: Origin, check: Callable[[Model], object]) -> None:
@@ -88,13 +92,15 @@ def _agree(paths: int | None, count: int, source: str) -> int:
     return count
 
 
-def _read_per_path(model: Model, per_path: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+def _read_per_path(model: Model, per_path: Mapping[str, ArrayLike]) -> Own:
     example = 'per_path={"beta": rng.uniform(0.2, 0.4, size=1000)}'
     if not hasattr(per_path, "items"):
         raise SdelabError(f"per_path must be a dict, as in {example}, not {per_path!r:.60}.")
     own = {}
     for typed, given in per_path.items():
-        name, values = model._declared(typed), _as_array(given)
+        name, values = model._declared(typed), np.empty(0)
+        with suppress(ValueError):  # ragged
+            values = np.asarray(given)
         if values.ndim != 1 or not values.size or values.dtype.kind not in "biuf":
             raise SdelabError(
                 f"per_path[{name!r}] must hold one number for each path, as in {example}, but it "
@@ -109,15 +115,7 @@ def _read_per_path(model: Model, per_path: Mapping[str, ArrayLike]) -> dict[str,
     return own
 
 
-def _as_array(given: ArrayLike) -> np.ndarray:
-    try:
-        return np.asarray(given)
-    except ValueError:  # ragged
-        return np.array(None)
-
-
-def _last_values(model: Model, run: Paths | Path) -> dict[str, np.ndarray]:
-    """Every name's value at the end of a run: one for each path, or one for all."""
+def _check_run(model: Model, run: object) -> None:
     if not isinstance(run, Paths | Path):
         raise SdelabError(
             f"start= takes an earlier result of sl.simulate, not {type(run).__name__}. "
@@ -128,19 +126,27 @@ def _last_values(model: Model, run: Paths | Path) -> dict[str, np.ndarray]:
             f"start= has the variables {', '.join(run.variables)}, but the model has "
             f"{', '.join(model.variables)}. Give both models the same variables."
         )
+
+
+def _last_values(run: Paths | Path) -> dict[str, np.ndarray]:
+    """Every name's value at the end of a run: one for each path, or one for all."""
     found = {**run._reader.params, **dict(zip(run.variables, run.values))}
     alike = not run._random and not np.isnan(run.values[..., -1]).any()
-    last = {name: np.array(x, float) for name, x in found.items() if not np.ndim(x)}
-    for name in found.keys() - last.keys():
-        column = np.array(np.asarray(found[name])[..., -1], ndmin=1)
-        last[name] = np.array(column[0]) if alike else column
-    return dict(sorted(last.items()))
+    last = {}
+    for name, values in found.items():
+        if np.ndim(values):
+            values = np.atleast_1d(np.asarray(values)[..., -1])[0 if alike else slice(None)]
+        last[name] = np.array(values, float)
+    return last
 
 
 def mark_of(
     event: Event, t: float, now: Mapping[str, ArrayLike], then: Mapping[str, ArrayLike] | None
 ) -> np.ndarray:
-    """How far an event has got by time t. `then` has the earlier run's values, if it knew of it."""
+    """How often a timed event has fired by time t, or whether another's condition holds.
+
+    `then` has the earlier run's values, if it knew of the event.
+    """
     if event.first is None:
         held = then is not None and evaluate(event.condition, {TIME.name: t, **then}, snap=True)
         return np.asarray(held, float)

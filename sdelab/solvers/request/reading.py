@@ -49,6 +49,7 @@ def read_request(
 ) -> Request:
     """Check the arguments, and fill in the defaults."""
     solver = _choose_method(model, method)
+    # Where the paths start, and the rules that they follow.
     paths = None if paths is None else whole(paths, "paths")
     model, origin, paths = read_origin(model, start, per_path, paths)
     state = solver.start(model)
@@ -57,25 +58,32 @@ def read_request(
         if value is not None and option not in solver.takes:
             raise SdelabError(solver.refusal(option))
     at_zero = solver.at_zero(model) if at_zero is None else at_zero
-    rules = choose_rules(model, at_zero, bridge, settles=bool(origin.own) and until is not None)
+    rules = choose_rules(model, at_zero, bridge)
 
     def check(one: Model) -> None:
+        solver.start(one)
         for rule in rules:
-            rule.check(one, solver.start(one), given_noise=noise is not None)
+            rule.check(one, given_noise=noise is not None)
 
     check(model)
     check_own(model, origin, check)
+
+    # The clock.
     dt = None if dt is None else positive(dt, "dt")
     increments = None
     if noise is not None:
         increments, dt, paths = read_noise(noise, model, dt, paths)
     end, end_name = (t_end, "t_end") if until is None else (t_max, "t_max")
-    t_end, dt = solver.clock(model, _read_end(end, end_name, origin.t), end_name, dt)
+    t_end, dt = solver.clock(_read_end(end, end_name, origin.t), end_name, dt)
+    if dt is None and solver.needs_dt:
+        other = ' Or use method="ode", which chooses its own steps.' * (not solver.is_random(model))
+        raise SdelabError(f"{solver.name} takes fixed steps, so it needs dt, as in dt=0.01.{other}")
     times = solver.times(times, origin.t, t_end, dt) if until is None else np.array([t_end])
     if noise is not None:
         check_grid(noise, times, end_name, model, origin)
         if seed is None and (model.absorbing or model.reflecting or model.events):
             seed = getattr(noise, "seed", None)  # they draw too, and noise= should fix a path
+
     read = partial(_read_condition, model, solver, rules)
     conditions = {} if until is None else parse_conditions(model, until)
     if len(conditions) > MAX_CONDITIONS:

@@ -12,12 +12,12 @@ from sdelab.solvers.step import Rule
 AT_ZERO = {"clip": Clip(), "halve": Halve(), "ignore": Rule()}
 
 
-def choose_rules(model: Model, at_zero: str, bridge: bool, settles: bool) -> tuple[Rule, ...]:
+def choose_rules(model: Model, at_zero: str, bridge: bool) -> tuple[Rule, ...]:
     """The rules of a run, in the order in which they act."""
     wanted = {
         Walls(): model.absorbing or model.reflecting,
         Bridge(): bridge,
         AT_ZERO[choose(at_zero, AT_ZERO, "at_zero rule")]: True,
-        Events(): model.events or settles,
+        Events(): model.events,
     }
     return tuple(rule for rule in wanted if wanted[rule])

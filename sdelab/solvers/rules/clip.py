@@ -1,6 +1,5 @@
 """at_zero="clip": a variable that would go negative ends the step at zero."""
 
-import numpy as np
 import sympy as sp
 
 from sdelab.equations.model import Model
@@ -10,23 +9,23 @@ from sdelab.solvers.step import Move, Rule
 from sdelab.solvers.step.system import System, any_negative
 
 
-def check_start(rule: str, model: Model, start: np.ndarray) -> None:
+def check_start(rule: str, model: Model) -> None:
     """Refuse a start that is below zero already."""
-    if start.min() < 0:
+    start, name = min((value, name) for name, value in model.initial.items())
+    if start < 0:
         raise SdelabError(
-            f"at_zero={rule!r} keeps every variable at or above zero, but "
-            f"{model.variables[start.argmin()]} starts at {start.min():g}. "
-            'Start it at zero or more, or use at_zero="ignore".'
+            f"at_zero={rule!r} keeps every variable at or above zero, but {name} starts at "
+            f'{start:g}. Start it at zero or more, or use at_zero="ignore".'
         )
 
 
 class Clip(Rule):
     """Reactions are cut back, by the kernel, so that their conservation laws hold."""
 
-    non_negative = cuts_back = True
+    non_negative = clips = True
 
-    def check(self, model: Model, start: np.ndarray, given_noise: bool) -> None:
-        check_start("clip", model, start)
+    def check(self, model: Model, given_noise: bool) -> None:
+        check_start("clip", model)
 
     def reword(self, system: System, condition: sp.Basic) -> sp.Basic:
         """Exits are read before clipping, when a species that is dying is below zero."""

@@ -11,6 +11,7 @@ from sdelab.equations.arithmetic import Number
 from sdelab.equations.evaluate import walk
 from sdelab.equations.events import Event
 from sdelab.equations.expressions import Draw
+from sdelab.guards import SdelabError
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.draws import draw_address
 from sdelab.solvers.step import Move, Rule, Step
@@ -89,7 +90,7 @@ def _is_fit(move: Move, name: str, value: Number) -> Number:
 
 
 class Events(Rule):
-    """With no events it still reads the exits at the start, for paths that start apart."""
+    """A step calls for the kernel's attention when an event may be ready."""
 
     settle = staticmethod(settle)
 
@@ -110,16 +111,14 @@ class Events(Rule):
                     w[move.step.rows["waiting", k]] = w.where(calls[-1], 1, 0)
         move.calls.append(reduce(or_, calls))
 
-    def explain(self, step: Step, lane: np.ndarray, where: str) -> str | None:
+    def explain(self, step: Step, lane: np.ndarray, where: str) -> SdelabError | None:
         if lane[at.STATUS] not in (at.BAD_EVENT, at.ENDLESS):
             return None
         event = step.events[int(lane[at.EVENT])]
         if lane[at.STATUS] == at.ENDLESS:
-            return str(
-                event.refuse(
-                    f"Events set each other off without end at {where}. Change a threshold or a "
-                    "value, so that they come to rest."
-                )
+            return event.refuse(
+                f"Events set each other off without end at {where}. Change a threshold or a "
+                "value, so that they come to rest."
             )
         values = {name: lane[step.rows[name]] for name, _ in event.assignments}
         cure = "A count must be whole and not negative: use floor(...) and max(..., 0)."
@@ -129,4 +128,4 @@ class Events(Rule):
                 "is a count (use floor) and p is from 0 to 1; in poisson(mean), mean is 0 or more."
             )
         sets = ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
-        return str(event.refuse(f"At {where}, it sets {sets}. {cure}"))
+        return event.refuse(f"At {where}, it sets {sets}. {cure}")

@@ -19,8 +19,8 @@ class Halve(Rule):
 
     non_negative = True
 
-    def check(self, model: Model, start: np.ndarray, given_noise: bool) -> None:
-        check_start("halve", model, start)
+    def check(self, model: Model, given_noise: bool) -> None:
+        check_start("halve", model)
         if model.absorbing or model.reflecting:
             raise SdelabError(
                 'The walls of this model say what happens at its edges, so drop at_zero="halve".'
@@ -56,10 +56,10 @@ class Halve(Rule):
         w[at.ANCHOR] = w.where(negative | halved, move.t_new, w[at.ANCHOR])
         move.faults[at.STUCK] = negative & (h < 2.0**-MAX_HALVINGS * w.constant(at.DT))
 
-    def explain(self, step: Step, lane: np.ndarray, where: str) -> str | None:
+    def explain(self, step: Step, lane: np.ndarray, where: str) -> SdelabError | None:
         if lane[at.STATUS] != at.STUCK:
             return None
-        return (
+        return SdelabError(
             f"Halving cannot help at {where}: after {MAX_HALVINGS} halvings the step still "
             "goes negative, so the drift or the noise does not vanish at zero. Use "
             'at_zero="clip" to hold the variable at zero, or "ignore" to let it cross.'

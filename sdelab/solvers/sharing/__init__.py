@@ -28,8 +28,6 @@ class _Stopped(Exception):
 def share_out(request: Request, out: Output, report: Report) -> Trace:
     """Fill `out`: here, on threads or on workers."""
     paths = request.paths
-    if request.trace and request.method.needs_dt and request.dt:
-        request.check_trace_size(request.t_end / request.dt, request.t_end)
     if request.executor is not None:
         run_on_executor(request, out, request.executor, report)
     elif min(request.threads, paths) > 1 and not _is_brief(request):
@@ -40,9 +38,8 @@ def share_out(request: Request, out: Output, report: Report) -> Trace:
 
 
 def _is_brief(request: Request) -> bool:
-    if not (request.method.needs_dt and request.dt):
-        return False
-    steps = (request.t_end - request.origin.t) / request.dt
+    span = request.t_end - request.origin.t
+    steps = span / request.fixed_dt if request.fixed_dt else math.inf
     return request.paths * steps * len(request.start) < _BRIEF
 
 
@@ -94,8 +91,8 @@ def run_on_executor(
 
     def call(first: int, stop: int) -> partial[Output]:
         given = None if request.increments is None else request.increments[first:stop]
-        part = replace(request, increments=given, executor=None, paths=stop - first)
-        part = replace(part, origin=request.origin.part(first, stop))
+        origin = request.origin.part(first, stop)
+        part = replace(request, increments=given, origin=origin, executor=None, paths=stop - first)
         return partial(_remote_block, part, first, stop)
 
     paths, done = request.paths, 0

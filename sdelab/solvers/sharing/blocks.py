@@ -55,29 +55,20 @@ def run_block(
     return pieces
 
 
-def _compile_step(request: Request, alone: bool) -> tuple[int, int, int]:
-    """The addresses of the step, of the method's means and of the events; 0 for what is not."""
-    step, means = request.step, request.method.means
-    settle = next((rule.settle for rule in request.rules if rule.settle), None)
-    return (
-        compiled(take_step, step, alone),
-        compiled(means, step, alone) if means else 0,
-        compiled(settle, step, True) if settle else 0,
-    )
-
-
 def new_block(request: Request, out: Output, first: int, stop: int, alone: bool) -> Block:
     """Set out a block, and compile whatever it is the first to need."""
-    step, system, dt = request.step, request.step.system, request.dt or 0
-    times, end = request.times, request.t_end
-    if request.method.needs_dt:
-        times, end = snap(times, dt), float(snap(end, dt))
+    step, system, dt = request.step, request.step.system, request.fixed_dt
+    times, end = (snap(t, dt) if dt else t for t in (request.times, request.t_end))
+    means = request.method.means
+    settle = next((rule.settle for rule in request.rules if rule.settle), None)
     given = np.empty((0, 0, 0)) if request.increments is None else request.increments.view()
     given.flags.writeable = False  # one type of array, so one compiled kernel
     tally = np.zeros(8, dtype=np.int64)
     tally[[kernel.NEXT_PATH, kernel.STOP]] = first, stop
     block = Block(
-        *_compile_step(request, alone),
+        compiled(take_step, step, alone),
+        compiled(means, step, alone) if means else 0,
+        compiled(settle, step, True) if settle else 0,
         *request.first_lanes,
         alone=alone,
         normals=0 if step.given_noise else (system.noises + 1) // 2,
@@ -85,7 +76,7 @@ def new_block(request: Request, out: Output, first: int, stop: int, alone: bool)
         constants=np.array([dt, end, request.limit, *request.model.params.values()], dtype=float),
         size=len(system.variables),
         recorded=np.array([step.rows[name] for name in request.recorded]),
-        times=times,
+        times=np.asarray(times),
         links=_links(system),
         key=request.entropy.generate_state(8 if system.random else 4, np.uint64),
         w=_aligned(step.rows[None] * at.ROW).reshape(-1, at.ROW),
@@ -99,8 +90,7 @@ def new_block(request: Request, out: Output, first: int, stop: int, alone: bool)
         given=given,
         trace=np.empty((2 * _PIECE if request.trace else 0, 1 + len(request.recorded))),
     )
-    clips = any(rule.cuts_back for rule in step.rules)
-    return kernel.complete(out, block, cuts_back=clips and bool(system.reactions))
+    return kernel.complete(out, block, cuts_back=step.clips and bool(system.reactions))
 
 
 @lru_cache(maxsize=64)
@@ -126,6 +116,6 @@ def explain(request: Request, lane: np.ndarray) -> SdelabError:
     state = describe_state(request.model, lane[at.X + size : at.X + 2 * size])
     where = f"time {t:.6g} (of {request.t_end:g}), at {state}"
     for rule in request.rules:
-        if reason := rule.explain(request.step, lane, where):
-            return SdelabError(reason)
+        if error := rule.explain(request.step, lane, where):
+            return error
     return request.method.diagnose(request, lane, where)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial, reduce
-from itertools import chain, count
+from itertools import count
 from operator import add, or_
 
 import numpy as np
@@ -17,6 +17,7 @@ from sdelab.equations.arithmetic import Number, Operand
 from sdelab.equations.evaluate import walk
 from sdelab.equations.events import Event
 from sdelab.equations.model import Model
+from sdelab.guards import SdelabError
 from sdelab.progress import notice
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.lanes import Lanes, compile_lanes
@@ -30,7 +31,7 @@ class Rule:
 
     linear = False  # of a method: whether its step is linear in h and dW
     non_negative = False  # whether it keeps every variable at or above zero
-    cuts_back = False  # whether it may ask the kernel to cut reactions back
+    clips = False  # whether it does so by stopping them there, and having reactions cut back
     settle: "Program | None" = None  # fires an event on a lane that has called for attention
 
     def __eq__(self, other: object) -> bool:
@@ -39,7 +40,7 @@ class Rule:
     def __hash__(self) -> int:
         return hash(type(self))
 
-    def check(self, model: Model, start: np.ndarray, given_noise: bool) -> None:
+    def check(self, model: Model, given_noise: bool) -> None:
         """Refuse what it cannot do."""
 
     def reword(self, system: System, condition: sp.Basic) -> sp.Basic:
@@ -66,8 +67,8 @@ class Rule:
     def finish(self, move: "Move") -> None:
         """Have the last word, once the exits have been read."""
 
-    def explain(self, step: "Step", lane: np.ndarray, where: str) -> str | None:
-        """Put a fault into words, if it is one that this rule raises."""
+    def explain(self, step: "Step", lane: np.ndarray, where: str) -> SdelabError | None:
+        """The error for a lane's fault, if it is one that this rule raises."""
         return None
 
 
@@ -85,6 +86,11 @@ class Step:
     def waits(self) -> int:
         """Pairs of an exponential and a uniform that it draws, before its normals."""
         return sum(rule.waits(self) for rule in self.rules)
+
+    @property
+    def clips(self) -> bool:
+        """Whether what would go negative is stopped at zero."""
+        return any(rule.clips for rule in self.rules)
 
     @property
     def spare(self) -> int:
@@ -170,8 +176,7 @@ Program = Callable[[Move], Operand]
 @cache
 def compiled(program: Program, step: Step, alone: bool) -> int:
     """The address of `program` as a C function. Numba never frees machine code, so keep it."""
-    system = step.system
-    terms = [*(r.rate for r in system.reactions), *system.drift, *chain(*system.diffusion)]
+    system, terms = step.system, step.system.terms
     long_chains = any(term.has(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh) for term in terms)
     size = max(len(system.reactions), len(system.variables))
     with notice("Compiling this large model...") if size >= _LARGE else nullcontext():

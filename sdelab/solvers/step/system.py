@@ -9,10 +9,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, reduce
+from itertools import chain
 from operator import add, or_
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
+import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from sdelab.equations.arithmetic import NUMPY, Arithmetic, Number, Operand
 from sdelab.equations.counts import jump_rate
@@ -110,6 +113,15 @@ class System:
         bare = replace(bare, drift=model.drift, diffusion=model.diffusion)
         return replace(bare, noises=len(model.noises), calculus=model.calculus)
 
+    def with_values(self, values: Mapping[str, ArrayLike]) -> Self:
+        """The same with other parameters, each a number or an array."""
+        return replace(self, values=cast(Row, [np.asarray(values[k], float) for k in self.params]))
+
+    @property
+    def terms(self) -> list[sp.Expr]:
+        """Every rate, drift and coefficient of noise."""
+        return [*(r.rate for r in self.reactions), *self.drift, *chain(*self.diffusion)]
+
     @property
     def leaders(self) -> list[Reaction]:
         """The first reaction of each channel, which sets its direction."""
@@ -128,18 +140,16 @@ class System:
         terms = by_equation or zip(*(reaction.change for reaction in self.reactions))
         return [name for name, row in zip(self.variables, terms) if any(x != 0 for x in row)]
 
-    @cached_property
-    def _index(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.variables)}
-
     def names(self, x: Row, t: Number) -> dict[str, Number]:
         """The value of every name that an expression can hold."""
         return dict(zip((TIME.name, *self.params, *self.variables), (t, *self.values, *x)))
 
     def gradient(self, expression: sp.Expr, names: dict[str, Number]) -> Sparse:
         """The derivatives by the variables, with 0 where there is none, as for sqrt(X) at 0."""
-        found = {self._index[n]: d for n, d in _derivatives(expression).items() if n in self._index}
-        slopes = {i: walk(found[i], names, self.xp) for i in sorted(found)}
+        found = _derivatives(expression)
+        slopes = {
+            i: walk(found[k], names, self.xp) for i, k in enumerate(self.variables) if k in found
+        }
         return {i: self.xp.where(self.xp.abs(s) < math.inf, s, 0.0) for i, s in slopes.items()}
 
     def jump_rates(self, x: Row, t: Number) -> Row:

@@ -73,7 +73,7 @@ class Journey:
         """Hold the switches anew, fire the events of this moment, and read the exits."""
         request, out, lane = self.request, self.out, self.lane
         lane[at.OLD_T], lane[at.T], self.probe.x[:] = since, self.t, self.x
-        eventful = self.probe.held.switches or request.events or request.conditions
+        eventful = self.probe.held.switches or request.events
         fired = eventful and not lane[at.MET] and self._fire_events(starting)
         self.x = self.probe.x.copy()
         if fired:
