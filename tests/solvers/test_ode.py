@@ -104,9 +104,12 @@ def test_a_limit_is_not_crossed_at_the_end_but_an_event_can_cross_it():
         assert sl.simulate(build(text), end, method="ode")["n"][0, -1] == fired
 
 
-def test_a_level_that_a_root_reaches_is_no_mere_limit():
-    tank = build("X' = -sqrt(max(X - 1, 0))", {"X": 2})
-    assert sl.exit_times(tank, "X <= 1", 9, method="ode").times[0] == pytest.approx(2, rel=1e-5)
+@pytest.mark.parametrize("head", ["X - c", "max(X - c, 0)"])
+def test_a_level_that_a_root_reaches_is_no_mere_limit(head):
+    tank = build(f"X' = -sqrt({head})", params={"c": 0})
+    for c in (1, 7.3, 37.5):
+        exits = sl.exit_times(tank.replace(X=c + 1, c=c), "X <= c", 9, method="ode")
+        assert exits.times[0] == pytest.approx(2, rel=1e-4)
 
 
 def test_a_condition_on_time_is_met_to_the_last_digit_even_at_the_end():

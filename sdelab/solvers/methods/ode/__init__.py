@@ -2,7 +2,8 @@
 
 Left alone it would stride over whatever its steps did not land on. So `held.py` takes the switches
 out of the model, `steps.py` checks every step for them and for bumps, and `tolerance.py` keeps
-small variables accurate. They ask `probe.py`, which calls the compiled `programs.py`.
+small variables accurate. `journey.py` takes one path from each switch or event to the next. They
+ask `probe.py`, which calls the compiled `programs.py`.
 """
 
 import threading

@@ -135,7 +135,7 @@ class _Look:
         lifted = system.names([w.where(w.abs(v) < TINY, w.abs(v), v) for v in x], t)
         for smooth, typed in zip(self.held.drift, system.drift):
             slope = walk(smooth, names, w)
-            if typed.has(sp.log, Hill) or not all(p.exp.is_Integer for p in typed.atoms(sp.Pow)):
+            if typed.has(sp.log, Hill) or _has_root(typed):
                 slope = w.where(w.abs(slope) < math.inf, slope, walk(typed, lifted, w))
             found.append(w.where(w.abs(slope) < 1e-30 * TINY, 0.0, slope))
         for wall, stays in pinned:
@@ -160,18 +160,21 @@ class _Look:
         """How wide a switch's gap must be to be believed, and whether it creeps.
 
         What only tends to a threshold, as 1 - exp(-t) does to 1, creeps over it by LSODA's error.
-        The slopes then carry it no further, or carry it back. Past a root that it reaches in a
-        finite time they have no value, and it does not creep.
+        The slopes then carry it no further, or carry it back. What runs into the end of a root's
+        range does get there, and can go no further, so it is believed at once.
         """
-        w = self.move.w
-        scale, width = _error(w, gap, self.now, self.sizes), walk(gap, self.now, w)
+        w, now = self.move.w, self.now
         speeds = {TIME.name: sp.S.One, **dict(zip(self.move.system.variables, self.held.drift))}
-        rate = w.float64(0)
+        rate, at_root = w.float64(0), w.bool_(False)
         for name in sorted(speeds.keys() & {s.name for s in gap.free_symbols}):
-            rate += walk(gap.diff(symbol(name)), self.now, w) * walk(speeds[name], self.now, w)
-        returns = self.misreads(node) & (rate * width < 0)
-        creeps = (w.abs(rate) * self.move.t < 100 * RTOL * scale + TINY) | returns
-        return w.where(creeps, RTOL, _FIRM) * scale + TINY, creeps
+            rate += walk(gap.diff(symbol(name)), now, w) * walk(speeds[name], now, w)
+            for nudge in (1 - _FIRM, 1 + _FIRM) if _has_root(speeds[name]) else ():
+                beside = walk(speeds[name], now | {name: nudge * now[name]}, w)
+                at_root = at_root | (beside != beside)
+        scale = _error(w, gap, now, self.sizes)
+        returns = self.misreads(node) & (rate * walk(gap, now, w) < 0)
+        creeps = ((w.abs(rate) * self.move.t < 100 * RTOL * scale + TINY) | returns) & ~at_root
+        return w.where(at_root, 0.0, w.where(creeps, RTOL, _FIRM) * scale + TINY), creeps
 
     def has_crept(self, node: sp.Basic) -> Number:
         """Whether a switch has crept over an edge, and no further."""
@@ -182,6 +185,10 @@ class _Look:
             if not self.held.is_plain_time(gap):
                 crept = crept | (creeps & (w.abs(walk(gap, self.now, w)) < blur))
         return crept & self.misreads(node)
+
+
+def _has_root(node: sp.Basic) -> bool:
+    return not all(power.exp.is_Integer for power in node.atoms(sp.Pow))
 
 
 def _read(w: Arithmetic, node: sp.Basic, names: Names) -> Number:
