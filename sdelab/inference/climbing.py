@@ -22,6 +22,14 @@ class Peak(NamedTuple):
     blocked: np.ndarray  # the parameters that lie next to values with no likelihood
 
 
+class Aim(NamedTuple):
+    """How far a climb is to go."""
+
+    grain: float  # see Filter
+    iterations: int
+    height_only: bool = False  # then the last slopes and curvature need not be the peak's own
+
+
 def explore(
     f: Height, ranges: Sequence[Range], at: np.ndarray, tolerance: float, iterations: int
 ) -> np.ndarray:
@@ -36,36 +44,30 @@ def explore(
     return values_at(ranges, found.x)
 
 
-def climb(
-    f: Height,
-    ranges: Sequence[Range],
-    at: np.ndarray,
-    spread: np.ndarray,
-    grain: float,
-    iterations: int,
-) -> Peak:
+def climb(f: Height, ranges: Sequence[Range], at: np.ndarray, spread: np.ndarray, aim: Aim) -> Peak:
     """Find the peak from near it. `spread` is a guess at its width along each parameter."""
-    steps = spread * grain**0.5
-    for attempt in range(3):
-        if attempt:
-            at = explore(f, ranges, at, 1e-7, iterations)
-        peak = _newton(f, ranges, at, steps, grain, min(iterations, 8))
-        if peak.converged:
-            break
-        at = peak.at
+    steps = spread * aim.grain**0.5
+    peak = _newton(f, ranges, at, steps, aim)
+    for _ in range(2):
+        if not peak.converged:
+            peak = _newton(f, ranges, explore(f, ranges, peak.at, 1e-7, aim.iterations), steps, aim)
     return peak
 
 
 def _newton(
-    f: Height, ranges: Sequence[Range], at: np.ndarray, steps: np.ndarray, grain: float, most: int
+    f: Height, ranges: Sequence[Range], at: np.ndarray, steps: np.ndarray, aim: Aim
 ) -> Peak:
     """Work in units of the `steps` of the differences, which it adjusts in place."""
-    ends = np.array([[one.low, one.high] for one in ranges]).T
-    for _ in range(most):
+    # On a plateau the steps would grow without end, and a huge rate is slow to follow.
+    reach = 100 * np.maximum(np.abs(at), [one.size for one in ranges])
+    ends = np.clip(np.array([[one.low, one.high] for one in ranges]).T, at - reach, at + reach)
+    grain = aim.grain
+    for _ in range(min(aim.iterations, 8)):
         if f(at) == -np.inf:
             return Peak(at, -np.inf, np.zeros((len(at),) * 2), False, np.zeros(len(at), bool))
         near = ends.copy()
         slope, bend = _differences(f, at, near, steps, grain)
+        # A parameter that is pressed against an end stays there.
         loose = np.abs(np.where(slope > 0, near[1], near[0]) - at) > 1e-3 * steps
         sizes, axes = np.linalg.eigh(bend[np.ix_(loose, loose)])
         move = np.zeros(len(at))
@@ -76,6 +78,8 @@ def _newton(
             if f(ahead) > f(at):
                 at = ahead
                 break
+        if aim.height_only and gain < 0.1:  # a step that rose as foretold has all but arrived
+            gain = min(gain, abs(f(at) - f(before) - gain) / 10)
         if gain < grain / 20 or at is before:
             break
     converged = gain < grain / 4 and np.abs(slope[loose]).max(initial=0) < 0.5

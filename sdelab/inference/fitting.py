@@ -15,6 +15,7 @@ from sdelab.equations.model import Model
 from sdelab.equations.reactions import Reactions
 from sdelab.equations.sde import SDE
 from sdelab.guards import SdelabError, choose, real, whole
+from sdelab.inference.doubts import judge
 from sdelab.inference.filters.legs import begin, read_legs, run_leg
 from sdelab.inference.likelihood import choose_filter
 from sdelab.inference.observations import Observe
@@ -86,7 +87,7 @@ def fit(
                 "Compare sl.log_likelihood for several starts, set with model.replace."
             )
     iterations = None if iterations is None else whole(iterations, "iterations")
-    return Fit(model, Search(likelihood, likelihood.model, free, iterations), progress)
+    return Fit(model, Search(likelihood, free, iterations), progress)
 
 
 class Fit(Reported):
@@ -105,12 +106,12 @@ class Fit(Reported):
     def __init__(self, model: Model, search: Search, progress: bool | None) -> None:
         self._search, self._progress = search, progress
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
-        with search.showing(progress, "fit", 50 * len(search.names)):
+        with search.showing(progress, "fit"):
             self._peak = search.maximise()
             best = search.model_at(self._peak.at)
             self.log_likelihood = cast(float | Estimate, search.likelihood(best))
             search.likelihood.review()
-            errors = search.judge(self._peak)
+            errors = judge(search, self._peak)
         self.model = model.replace(dict(zip(search.names, self._peak.at.tolist())))
         self.params = {k: Estimate(*x) for k, *x in zip(search.names, self._peak.at, errors)}
 
@@ -125,7 +126,7 @@ class Fit(Reported):
             if not 0 < level < 1:
                 raise SdelabError(f"level must lie between 0 and 1, but it is {level:g}.")
             z, i = NormalDist().inv_cdf((1 + level) / 2), search.names.index(name)
-            with search.showing(self._progress, f"profile of {name}", 50 * len(self.params)):
+            with search.showing(self._progress, f"profile of {name}"):
                 low, high = (
                     float(search.limit(self._peak, i, self.params[name].stderr, z, side))
                     for side in (-1, 1)

@@ -5,7 +5,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from sdelab.equations.model import Model
 from sdelab.inference.climbing import Height, Peak
 from sdelab.inference.filters.particles import Particles
 from sdelab.inference.ranges import Range, free_at, values_at
@@ -14,14 +13,11 @@ _REACH = 1.3  # of the points that a quadratic is fitted to, in standard errors
 
 
 def iterate(
-    particles: Particles,
-    model: Model,
-    ranges: Sequence[Range],
-    passes: int,
-    tick: Callable[[], None],
+    particles: Particles, ranges: Sequence[Range], passes: int, count: Callable[[float], None]
 ) -> np.ndarray:
     """IF2: each particle has its own parameters, which wander less with each pass over the data."""
-    names, rng, rows = [one.name for one in ranges], particles.rng, len(particles.series.rows)
+    model, rng, rows = particles.model, particles.rng, len(particles.series.rows)
+    names = [one.name for one in ranges]
     z = free_at(ranges, np.array([one.start for one in ranges]))[:, None]
     z = z + 0.7 * rng.normal(size=(len(names), particles.request.paths))
     # A start, an event's time and what an event sets cannot change in the middle of a path.
@@ -37,7 +33,7 @@ def iterate(
     for size in np.geomspace(0.6, 0.05, passes):
         z = z + ~wanders * size * rng.normal(size=z.shape)
         for _ in particles.sweep(model, dict(zip(names, values_at(ranges, z))), stir):
-            tick()
+            count(1 / rows)
     return np.median(values_at(ranges, z), axis=1)
 
 

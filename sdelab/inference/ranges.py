@@ -31,7 +31,7 @@ class Range:
         if np.isfinite(width):
             return self.low + width * np.sin(z * self._turn) ** 2
         if self.unbounded:
-            return z * (abs(self.start) or 1) / 2
+            return z * self.size / 2
         return self._end + (self.start - self._end) * (np.sinh(z.clip(-60, 60) / 4) / 10) ** 2
 
     def free(self, value: float) -> float:
@@ -39,8 +39,13 @@ class Range:
         if np.isfinite(width := self.high - self.low):
             return np.arcsin(np.sqrt((value - self.low) / width)) / self._turn
         if self.unbounded:
-            return 2 * value / (abs(self.start) or 1)
+            return 2 * value / self.size
         return 4 * np.arcsinh(10 * np.sqrt((value - self._end) / (self.start - self._end)))
+
+    @property
+    def size(self) -> float:
+        """A typical size of the parameter, never zero."""
+        return abs(self.start) or 1
 
     @property
     def unbounded(self) -> bool:

@@ -98,6 +98,30 @@ def test_an_interval_ends_where_the_likelihood_has_fallen_enough():
     assert sl.fit(DECAY, DEATHS, "k").interval("k") == approx(ends, rel=1e-4)
 
 
+def test_an_interval_has_its_one_end_when_the_peak_is_at_infinity():
+    with pytest.warns(sl.SdelabWarning, match="edge: k .* near inf"):
+        fit = sl.fit(DECAY, {"t": [0, 1], "X": [10, 0]}, "k")
+    assert fit.interval("k") == approx((-np.log(-np.expm1(-0.1920729)), np.inf), rel=1e-4)
+
+    model = sl.Reactions("X -> 0 ; X", initial={"X": 20}, params={"size": 3})
+    with pytest.warns(sl.SdelabWarning, match="edge: size .* near inf"):
+        fit = sl.fit(
+            model, {"t": [0], "y": [20]}, "size", observe={"y": "negative_binomial(X, size)"}
+        )
+    low, high = fit.interval("size")
+    fall = stats.poisson.logpmf(20, 20) - stats.nbinom.logpmf(20, low, low / (low + 20))
+    assert (fall, high) == approx((1.920729, np.inf), rel=1e-3)
+
+
+def test_an_interval_that_is_cut_short_by_a_refusal_says_so(monkeypatch):
+    model = sl.Reactions("0 -> X ; 10*k \n X -> 0 ; k*X", initial={"X": 9}, params={"k": 0.3})
+    fit = sl.fit(model, {"t": [0, 1, 2, 12], "X": [9, 11, 13, 8]}, "k")
+    assert fit.interval("k")[1] == np.inf
+    monkeypatch.setattr(sl.limits, "states", 100)
+    with pytest.warns(sl.SdelabWarning, match="interval of k may go on beyond"):
+        fit.interval("k", 0.99)
+
+
 def test_least_squares_with_a_start_and_a_parameter_of_the_law():
     model = sl.SDE("dX = -k*X dt", initial={"X": 3}, params={"k": 1, "sd": 1})
     t, y = np.arange(6), np.array([10.5, 6.9, 5.6, 3.4, 2.9, 1.6])
@@ -129,12 +153,10 @@ def test_a_doubtful_fit_gets_its_warning(how, rate, data, ranges, message):
         sl.fit(model, data, ["a", "b"], ranges=ranges, **how)
 
 
-def test_edges_that_no_range_declares():
-    model = sl.Reactions("X -> 0 ; X", initial={"X": 20}, params={"p": 0.5, "size": 3})
+def test_an_edge_that_no_range_declares():
+    model = sl.Reactions("X -> 0 ; X", initial={"X": 20}, params={"p": 0.5})
     with pytest.warns(sl.SdelabWarning, match="edge: p .* near 1"):
         sl.fit(model, {"t": [0], "y": [20]}, "p", observe={"y": "binomial(X, p)"})
-    with pytest.warns(sl.SdelabWarning, match="edge: size .* near inf"):
-        sl.fit(model, {"t": [0], "y": [20]}, "size", observe={"y": "negative_binomial(X, size)"})
 
 
 @pytest.mark.parametrize("how", [{}, {"particles": 20_000, "seed": 1}])
