@@ -8,7 +8,9 @@ from nbgrader.nbgraderformat import MetadataValidator
 
 from sdelab.course import cli
 
-ASSIGNMENTS = sorted((Path(__file__).parents[2] / "notebooks" / "homework").glob("*.ipynb"))
+ROOT = Path(__file__).parents[2]
+ASSIGNMENTS = sorted((ROOT / "notebooks" / "homework").glob("*.ipynb"))
+MANUAL = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
 ANSWER, TEST = "### ANSWER a\n", "### TEST t 1\n"
 
 
@@ -136,9 +138,18 @@ def test_our_assignments_release(release, path):
     assert not any(cell.get("outputs") for cell in json.loads(text)["cells"])
 
 
+def test_the_plan_in_the_manual_gives_what_each_lesson_says_it_needs():
+    plan = dict(re.findall(r"(?m)^\| \w+ \| (\d+) [^|]+\| ([\d, ]+) \|", MANUAL))
+    needs = {}
+    for path in sorted(ROOT.glob("notebooks/*.ipynb"))[2:]:
+        sentence = re.search(r"\*\*You need\*\*.*", path.read_text(encoding="utf-8"))[0]
+        linked = sorted({int(number) for number in re.findall(r"\]\((\d\d)_", sentence)})
+        needs[str(int(path.name[:2]))] = ", ".join(map(str, linked))
+    assert needs and plan == needs
+
+
 def test_the_example_in_the_manual_is_a_working_assignment(tiny, release):
-    manual = (Path(__file__).parents[2] / "docs" / "teaching.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```(python|markdown)\n(.*?)```", manual, re.DOTALL)
+    blocks = re.findall(r"```(python|markdown)\n(.*?)```", MANUAL, re.DOTALL)
     run = release(tiny.of([(kind.replace("python", "code"), text) for kind, text in blocks]))
     assert "worth 5 points" in run.out and "no memory" not in run.file.read_text("utf-8")
     answer, test = (text for kind, text in blocks if kind == "python")
