@@ -3,12 +3,14 @@
 An answer cell `q1` is tested by the cells named `q1_test...`. Everything runs in this process.
 """
 
+import copy
 import io
 import itertools
 import random
 import re
 import textwrap
 from contextlib import contextmanager, redirect_stdout
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
@@ -48,20 +50,26 @@ class Assignment:
         assert old in self.answers[question], f"{old!r} is not in the answer to {question}"
         return self.answers[question].replace(old, new)
 
-    def hints(self, question, solution=None, seed=0):
+    def hints(self, question, solution=None, seed=0, wanted=None):
         """What each of a question's test cells says to a solution: a hint, or None for a pass.
 
         Only the locked cells and this one answer are run, so a question that leans on another
-        answer, or a test cell that leans on another, fails here.
+        answer, or a test cell that leans on another, fails here. The list ends early at a hint
+        that matches the pattern `wanted`.
         """
         solution = self.answers[question] if solution is None else textwrap.dedent(solution)
         tests = [text for name, text in self.tests.items() if name.startswith(f"{question}_test")]
         assert tests, f"{question} has no test cell"
-        names = {"__name__": "__main__"}
+        if wanted:  # the cell that holds the hint is the likeliest to give it
+            tests.sort(key=lambda test: not re.search(wanted, test))
+        names, hints = _names_after(self.given, seed), []
         with _reseeded(seed), redirect_stdout(io.StringIO()):
-            for source in [*self.given, solution]:
-                exec(source, names)
-            return [_hint(test, names) for test in tests]
+            exec(solution, names)
+            for test in tests:
+                hints.append(_hint(test, names))
+                if wanted and hints[-1] and re.search(wanted, hints[-1]):
+                    break
+        return hints
 
     def accepts(self, question, solution=None, seeds=3):
         """Assert that a solution (by default the model answer) earns full marks on every seed."""
@@ -72,7 +80,7 @@ class Assignment:
     def rejects(self, question, solution, hint, seeds=3):
         """Assert that on every seed a test cell fails with a hint that matches this pattern."""
         for seed in range(seeds):
-            hints = self.hints(question, solution, seed)
+            hints = self.hints(question, solution, seed, wanted=hint)
             assert any(h and re.search(hint, h) for h in hints), f"{question}, seed {seed}: {hints}"
 
     def rejects_blanks(self):
@@ -83,6 +91,25 @@ class Assignment:
             assert set(hints) == {"Not attempted yet."}, f"{question}: {hints}"
             seen += len(hints)
         assert seen == len(self.tests), "a test cell is not named after an answer cell"
+
+
+@cache
+def _run_once(sources, seed):
+    names = {"__name__": "__main__"}
+    with _reseeded(seed), redirect_stdout(io.StringIO()):
+        for source in sources:
+            exec(source, names)
+    return names, dict(names)
+
+
+def _names_after(sources, seed):
+    """The names as these cells left them, in the very dict that their functions look in."""
+    names, kept = _run_once(tuple(sources), seed)
+    names.clear()
+    for name, value in kept.items():
+        changeable = isinstance(value, np.ndarray | list | dict) and name != "__builtins__"
+        names[name] = copy.deepcopy(value) if changeable else value
+    return names
 
 
 def _hint(test, names):
