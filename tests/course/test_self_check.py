@@ -20,7 +20,8 @@ def test_a_finished_notebook_passes_without_nbgrader(tiny, tmp_path):
     assert path.read_bytes() == before
 
 
-def test_failures_blanks_and_damage_are_listed(sdelab, tiny, tmp_path):
+def test_failures_blanks_and_damage_are_listed(sdelab, tiny, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONOPTIMIZE", "1")  # which must not turn the tests' asserts off
     work = tiny.blank().answer(q1="double = abs", q1_test="pass").delete("q2_test")
     work.add("q1", "import sdelab as sl\nsl.check.close(1, 2, hint='Count again.')")
     run = sdelab("homework", "check", work.save(tmp_path / "tiny.ipynb"))

@@ -42,7 +42,8 @@ class Scratch:
             **dict.fromkeys(("VIRTUAL_ENV", "CONDA_PREFIX", "PYTHONUSERBASE"), home),
             **dict.fromkeys(("PIP_PYTHON", "UV_PYTHON"), self.python),
             **dict.fromkeys(("CONDA_DRY_RUN", "MAMBA_DRY_RUN", "PIP_NO_INPUT"), "true"),
-            **dict.fromkeys(("PIP_RETRIES", "SDELAB_PROGRESS"), "0"),
+            # An optimising Python would skip the tests' asserts, and pass everyone.
+            **dict.fromkeys(("PYTHONOPTIMIZE", "PIP_RETRIES", "SDELAB_PROGRESS"), "0"),
             **dict.fromkeys((*_THREADS, "TQDM_DISABLE"), "1"),
         }
 
