@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from sdelab.course.copies import copy_lessons, lessons
@@ -46,18 +44,6 @@ def drop_dead_controls(model: dict, **_: object) -> None:
                 output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
 
 
-@contextmanager
-def _warming_up() -> Iterator[None]:
-    """Fill the disk caches in another process, while the student reads."""
-    quiet = subprocess.DEVNULL  # a fault here will show, with its cause, in the notebook
-    words = [sys.executable, "-P", "-c", _WARM_UP]
-    with subprocess.Popen(words, stdin=quiet, stdout=quiet, stderr=quiet) as process:
-        try:
-            yield
-        finally:
-            process.kill()
-
-
 def open_lab(words: list[str]) -> None:
     """Copy the lessons and serve them until the student stops JupyterLab."""
     if not os.access(os.path.expanduser("~"), os.W_OK):  # Jupyter reads these as it is imported
@@ -80,5 +66,11 @@ def open_lab(words: list[str]) -> None:
         ours.append("--allow-root")
     given = {flag.split("=")[0] for flag in flags}
     flags = [flag for flag in ours if flag.split("=")[0] not in given] + flags
-    with _warming_up():
-        QuietLab.launch_instance(flags)
+    # Another process fills the disk caches while the student reads.
+    command = [sys.executable, "-P", "-c", _WARM_UP]
+    quiet = subprocess.DEVNULL  # a fault there will show, with its cause, in the notebook
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as warming:
+        try:
+            QuietLab.launch_instance(flags)
+        finally:
+            warming.kill()

@@ -12,7 +12,7 @@ import pytest
 
 from sdelab.course.homework import grading
 
-LIMITS = ("--timeout", 3, "--memory", 0.15, "--jobs", 2)
+LIMITS = ("--timeout", 3, "--memory", 0.15, "--jobs", 3)
 LOOP = "import time\nwhile True:\n    time.sleep(0.01)"
 DEAF_LOOP = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n" + LOOP
 HOG = "import time\nkept = [b'x' * 10**7 for _ in range({})]\ntime.sleep(0.5)"

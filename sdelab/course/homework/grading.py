@@ -29,6 +29,7 @@ from sdelab.course.homework.tables import digest_of
 from sdelab.guards import SdelabError
 from sdelab.progress import progress_bar
 
+_VERSION = version("sdelab")
 _DOCUMENT = re.compile(r"(?i)\.(png|jpe?g|gif|svg|webp|bmp|heic|tiff?|pdf|docx?|odt)")
 
 
@@ -153,7 +154,7 @@ class Grader:
         files = files | self.hw.data
         code = [cell.source if cell.kind == "code" else "" for cell in cells]
         hashes = [(str(path), digest_of(data)) for path, data in files.items()]
-        inputs = json.dumps([code, hashes, asdict(self.allowance), version("sdelab"), FORMAT])
+        inputs = json.dumps([code, hashes, asdict(self.allowance), _VERSION, FORMAT])
         digest = digest_of(inputs.encode())
         with suppress(OSError, ValueError, LookupError, TypeError):
             stored = json.loads(record.read_bytes())
