@@ -53,29 +53,21 @@ def survey(
     z, n = free_at(ranges, at), len(at)
     widest = np.array([[100 if one.unbounded else 3] for one in ranges])
     frame = np.diag(np.fmin(_REACH * spread / _stretch(ranges, z, 0.01), 1))
-    i, j = np.triu_indices(n)
     for _ in range(rounds):
-        u = rng.normal(size=(points * (1 + n + len(i)) // 2, n))
-        u *= np.sqrt(n / (u * u).sum(axis=1) * np.linspace(0, 2, len(u)))[:, None]
-        u = np.vstack([u, -u])
+        u = _design(points * (n + 1) * (n + 2) // 2, n, rng)
         heights = np.array([f(values_at(ranges, z + frame @ point)) for point in u])
         known, height, cov, converged = np.isfinite(heights), heights.max(), frame @ frame.T, False
         if known.mean() < 0.7:
             z, frame = z + frame @ u[heights.argmax()], frame / 2
             continue
-        fitted, noise = _polynomial(u[known], heights[known], 2)
-        cubic, rest = _polynomial(u[known], heights[known], 3)
-        # A lopsided peak tilts a quadratic, but cubic terms that are not needed add noise.
-        if lopsided := rest < 0.75 * noise and known.sum() > 2 * len(cubic):
-            fitted, noise = cubic[: len(fitted)], rest
-        slope, bend = fitted[1 : n + 1], np.zeros((n, n))
-        bend[i, j] = -fitted[n + 1 :]
+        level, slope, bend, noise, lopsided = _quadratic(u[known], heights[known])
         sizes, axes = np.linalg.eigh(bend + bend.T)
         move = axes @ (slope @ axes / np.maximum(sizes, 0.2))
         move /= max(1, np.linalg.norm(move) / 2)
-        height = fitted[0] + slope @ move - move @ bend @ move
+        height = level + slope @ move - move @ bend @ move
         z, frame = z + frame @ move, frame @ axes
         cov = frame / np.maximum(sizes, 0.02) @ frame.T
+        # The next points reach about as far as the peak is wide, and further if it is noisy.
         wanted = _REACH**2 * np.clip(noise, 1, 2)
         frame = frame * np.sqrt(wanted / np.maximum(sizes, wanted / 9))
         excess = np.abs(frame / widest).max(axis=0)
@@ -86,6 +78,28 @@ def survey(
     stretch = _stretch(ranges, z, np.minimum(np.sqrt(np.diag(cov)), 1))
     information = np.linalg.inv(cov) / np.outer(stretch, stretch)
     return Peak(values_at(ranges, z), height, information, converged, np.zeros(n, dtype=bool))
+
+
+def _design(count: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    """So many points in n dimensions, in opposite pairs, from the origin outwards."""
+    u = rng.normal(size=(count // 2, n))
+    u *= np.sqrt(n / (u * u).sum(axis=1) * np.linspace(0, 2, len(u)))[:, None]
+    return np.vstack([u, -u])
+
+
+def _quadratic(
+    u: np.ndarray, heights: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray, float, bool]:
+    """Fit level + slope @ u - u @ bend @ u; also give the scatter, and whether it is lopsided."""
+    fitted, noise = _polynomial(u, heights, 2)
+    cubic, rest = _polynomial(u, heights, 3)
+    # A lopsided peak tilts a quadratic, but cubic terms that are not needed add noise.
+    if lopsided := rest < 0.75 * noise and len(u) > 2 * len(cubic):
+        fitted, noise = cubic[: len(fitted)], rest
+    n = u.shape[1]
+    bend = np.zeros((n, n))
+    bend[np.triu_indices(n)] = -fitted[n + 1 :]
+    return fitted[0], fitted[1 : n + 1], bend, noise, lopsided
 
 
 def _polynomial(u: np.ndarray, heights: np.ndarray, degree: int) -> tuple[np.ndarray, float]:

@@ -81,7 +81,9 @@ def test_a_profile_by_particles():
 def coverage(repeats, seed):
     """The share of simulated populations whose 95% interval holds the true rate."""
     run = sl.simulate(DECAY.replace(X=40), 2, times=[0, 1, 2], paths=repeats, seed=seed)
-    ends = np.array([sl.fit(DECAY, {"t": run.t, "X": x}, "k").interval("k") for x in run["X"]])
+    distinct, which = np.unique(run["X"], axis=0, return_inverse=True)
+    ends = np.array([sl.fit(DECAY, {"t": run.t, "X": x}, "k").interval("k") for x in distinct])
+    ends = ends[which.ravel()]
     return sl.Estimate.share_of((ends[:, 0] < 0.5) & (ends[:, 1] > 0.5))
 
 

@@ -12,11 +12,10 @@ from sdelab.equations.expressions import TIME
 from sdelab.equations.model import Model
 from sdelab.equations.sde import SDE
 from sdelab.exact.diffusions.equation import Diffusion
-from sdelab.exact.timeline import pieces
 from sdelab.guards import SdelabError, warn
 from sdelab.inference.filters import Filter, needs_particles
 from sdelab.inference.filters.mesh import Cloud, Mesh, Ruler
-from sdelab.inference.filters.ticking import DEEPEST, Effort, stops
+from sdelab.inference.filters.ticking import DEEPEST, Effort, spans, stops
 from sdelab.inference.series import Row
 from sdelab.solvers.request import Report
 
@@ -142,7 +141,7 @@ class Forward(Filter):
         for k, row in enumerate(stretch.rows):
             time = row.since
             for moment, event in stops(diffusion.model, series, row):
-                for span in pieces(diffusion.terms.values(), now, time, moment):
+                for span in spans(tuple(diffusion.terms.values()), time, moment, *now.items()):
                     cloud = mesh.flow(cloud, now, span, effort)
                 time = max(time, moment)
                 if event:

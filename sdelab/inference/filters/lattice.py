@@ -12,14 +12,14 @@ from sdelab.equations.counts import bad_rate, jump_rate
 from sdelab.equations.expressions import TIME
 from sdelab.equations.reactions import Reactions
 from sdelab.exact.pushing import Masses, fire, set_params
-from sdelab.exact.timeline import pieces
-from sdelab.inference.filters.ticking import Effort, Stops, advance, afford
+from sdelab.inference.filters.ticking import Effort, Stops, advance, afford, spans
 
 
 def carry(
     model: Reactions, box: np.ndarray, law: Masses, time: float, way: Stops, effort: Effort
 ) -> Masses:
     """The law at the end of the way, from that at `time`."""
+    terms = tuple(reaction.rate for reaction in model.reactions)
     for moment, event in way:
         counts, settings = np.hsplit(law.rows, [len(model.variables)])
         distinct = np.unique(settings, axis=0) if settings.size else settings[:1]
@@ -29,7 +29,7 @@ def carry(
             own = model.replace(dict(zip(set_params(model), setting))) if setting.size else model
             mine = (settings == setting).all(axis=1)
             part = Masses(counts[mine], law.p[mine], leaks)
-            for span in pieces([r.rate for r in model.reactions], own.params, time, moment):
+            for span in spans(terms, time, moment, *own.params.items()):
                 part = _flow(own, box, part, span, each) if len(part.p) else part
             rows.append(np.hstack([part.rows, np.tile(setting, (len(part.p), 1))]))
             chances.append(part.p)

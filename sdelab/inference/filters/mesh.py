@@ -43,10 +43,12 @@ class Ruler:
         self, diffusion: Diffusion, i: int, points: np.ndarray, settings: list[dict], unit: float
     ) -> None:
         (low, high), centre = diffusion.edges[i], np.nanmedian(points, axis=0)
-        bases = [x for x in (centre[i], low.at, high.at) if np.isfinite(x)]
-        steps = _LADDER * (np.nanmax(np.abs(points[:, i])) or 1)
         knots = diffusion.knots[i][(diffusion.knots[i] > low.at) & (diffusion.knots[i] < high.at)]
         fixed = np.append(knots, [edge.at for edge in (low, high) if edge.node])
+
+        # Read the noise at places x, which crowd round the data and the edges.
+        bases = [x for x in (centre[i], low.at, high.at) if np.isfinite(x)]
+        steps = _LADDER * (np.nanmax(np.abs(points[:, i])) or 1)
         x = np.concatenate([base + side * steps for base in bases for side in (-1, 1)])
         x = np.union1d(x[(x > low.at) & (x < high.at)], fixed)
         middles = np.where(np.arange(len(centre)) == i, (x[1:] + x[:-1])[:, None] / 2, centre)
@@ -54,6 +56,8 @@ class Ruler:
         here = min(x.searchsorted(centre[i]), len(noise) - 1)
         if not noise[here] > 0:
             raise needs_particles(f"{diffusion.names[i]} has no noise, so no grid can follow it.")
+
+        # Their distance u from the data in marks, stretched to put each fixed place on a whole one.
         cells = np.diff(x) / np.sqrt(np.where(noise > 0, noise, noise[here])) / unit
         u = np.concatenate([-cells[:here][::-1].cumsum()[::-1], [0], cells[here:].cumsum()])
         ends = np.interp(np.sort(fixed) if len(fixed) else centre[i : i + 1], x, u)

@@ -4,14 +4,16 @@
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from scipy.special import gammaln
 
 from sdelab.equations.events import Event
 from sdelab.equations.model import Model
-from sdelab.exact.timeline import moments
+from sdelab.exact.timeline import moments, pieces
 from sdelab.guards import how_to_raise, limits
 from sdelab.inference.filters import needs_particles
 from sdelab.inference.series import Row, Series
@@ -41,6 +43,14 @@ def stops(model: Model, series: Series, row: Row) -> Stops:
     if row.number == 0 and not series.first:  # initial is the state before any event at t0
         start -= 1e-12 * start + 1e-300
     return [*moments(model, start, row.t), (row.t, None)]
+
+
+@lru_cache
+def spans(
+    terms: tuple[sp.Basic, ...], start: float, end: float, *params: tuple[str, float]
+) -> list[tuple[float, float]]:
+    """Where the terms are smooth. Finding a switch is slow, and a row is gone over many times."""
+    return pieces(terms, dict(params), start, end)
 
 
 def afford(states: float, updates: float) -> None:
