@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pkgutil
 import re
 import runpy
 import warnings
@@ -99,6 +100,8 @@ def test_the_api_page_has_the_public_names():
     listed = re.findall(r"^\.\. auto(\w+):: sdelab\.([\w.]+)", read(ROOT / "docs/api.md"), re.M)
     public = [name.split(".")[-1] for kind, name in listed if kind == "module" or "." not in name]
     assert sorted(public) == sorted(sl.__all__)
+    for _, name in listed:
+        pkgutil.resolve_name(f"sdelab.{name}")  # a moved class would break the website's build
 
 
 def test_the_site_build_notices_homework_however_it_is_marked_up(tmp_path):
