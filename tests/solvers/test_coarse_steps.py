@@ -84,7 +84,7 @@ def test_one_fast_variable_among_many_is_found_late_in_a_run(fast, warns):
 
 @pytest.mark.parametrize("method", [EM, "heun"])
 def test_much_clipping_of_a_root_is_not_silent(method):
-    """The true mean stays at 0.01. Clipped, the first two are several times off."""
+    """The true mean stays at 0.01. In the first two runs, clipping puts it far off."""
     root = sl.SDE("dX = r*(a - X) dt + sqrt(X) dW", {"X": 0.01}, {"r": 1, "a": 0.01})
     assert advice(root, method, 0.001, 2, at_zero="clip")
     shorter = advice(root.replace(r=0), method, 0.1, 1, at_zero="clip")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cache, reduce
+from itertools import filterfalse
 from operator import add, or_
 
 import sympy as sp
@@ -18,7 +19,7 @@ from sdelab.solvers.step import Move
 from sdelab.solvers.step.system import Row
 
 Names = dict[str, Number]
-held_model = cache(Held)
+held_model, _derivative = cache(Held), cache(sp.diff)
 
 RTOL = 1e-11
 TINY = 1e-250  # a variable below this is as good as zero; much lower, and LSODA would overflow
@@ -164,14 +165,14 @@ class _Look:
         range does get there, and can go no further, so it is believed at once.
         """
         w, now = self.move.w, self.now
+        scale = _error(w, gap, now, self.sizes)
         speeds = {TIME.name: sp.S.One, **dict(zip(self.move.system.variables, self.held.drift))}
         rate, at_root = w.float64(0), w.bool_(False)
         for name in sorted(speeds.keys() & {s.name for s in gap.free_symbols}):
-            rate += walk(gap.diff(symbol(name)), now, w) * walk(speeds[name], now, w)
+            rate += walk(_derivative(gap, symbol(name)), now, w) * walk(speeds[name], now, w)
             for nudge in (1 - _FIRM, 1 + _FIRM) if _has_root(speeds[name]) else ():
                 beside = walk(speeds[name], now | {name: nudge * now[name]}, w)
                 at_root = at_root | (beside != beside)
-        scale = _error(w, gap, now, self.sizes)
         returns = self.misreads(node) & (rate * walk(gap, now, w) < 0)
         creeps = ((w.abs(rate) * self.move.t < 100 * RTOL * scale + TINY) | returns) & ~at_root
         return w.where(at_root, 0.0, w.where(creeps, RTOL, _FIRM) * scale + TINY), creeps
@@ -180,10 +181,9 @@ class _Look:
         """Whether a switch has crept over an edge, and no further."""
         w = self.move.w
         crept = w.bool_(False)
-        for gap in self.held.edges(node).values():
+        for gap in filterfalse(self.held.is_plain_time, self.held.edges(node).values()):
             blur, creeps = self.blur(node, gap)
-            if not self.held.is_plain_time(gap):
-                crept = crept | (creeps & (w.abs(walk(gap, self.now, w)) < blur))
+            crept = crept | (creeps & (w.abs(walk(gap, self.now, w)) < blur))
         return crept & self.misreads(node)
 
 
