@@ -38,7 +38,8 @@ def walk(node: sp.Basic, values: Values, xp: Arithmetic, snap: bool = False) -> 
     """Evaluate with the functions of `xp`, which is NumPy or something like it.
 
     With `snap`, what is equal but for rounding is equal: in a difference, a comparison, floor, ceil
-    and mod. So 7 >= 0.07*100. A draw is its mean, unless the node itself is a key of `values`.
+    and mod. So 7 >= 0.07*100. A term that is a key of `values` has that value. Any other
+    draw is its mean.
     """
 
     def go(child: sp.Basic) -> Number:
@@ -46,6 +47,8 @@ def walk(node: sp.Basic, values: Values, xp: Arithmetic, snap: bool = False) -> 
 
     if node.is_Symbol:
         return values[node.name]
+    if node in values:
+        return values[node]
     if node.is_Number or node.is_NumberSymbol:
         return xp.float64(float(node))
     if node.is_Atom:  # true and false, or what algebra has made of sqrt(-1) and 1/0
@@ -74,7 +77,7 @@ def walk(node: sp.Basic, values: Values, xp: Arithmetic, snap: bool = False) -> 
     if node.func in (Hill, HillSlope):
         return _hill(node, go, xp)
     if isinstance(node, Draw):
-        return values[node] if node in values else reduce(mul, map(go, node.args))
+        return reduce(mul, map(go, node.args))
     if node.func in _NAMED_AS_IN_NUMPY:
         return getattr(xp, node.func.__name__.lower())(go(node.args[0]))
     if node.func is sp.Not:

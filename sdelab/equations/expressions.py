@@ -80,6 +80,14 @@ def is_divisor(node: sp.Basic) -> bool:
     return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
 
 
+def is_general_power(node: sp.Basic) -> bool:
+    """Whether it is a power that may need a logarithm, and not just products and a root."""
+    if node.func not in (sp.Pow, Hill):
+        return False
+    exponent = node.args[-1]
+    return not (exponent.is_Number and float(2 * exponent).is_integer())
+
+
 def switch(condition: sp.Basic) -> sp.Expr:
     """1 where the condition holds, and 0 elsewhere."""
     if condition.has(sp.Piecewise):

@@ -4,6 +4,7 @@ A method is plain Python. It runs once, on the `Value`s of `vectors.py`, and LLV
 instructions that they emit into machine code. No source text is generated.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import count
 
@@ -18,7 +19,7 @@ from numba.core.typing import Signature
 from sdelab.equations.arithmetic import Number, Operand
 from sdelab.solvers.engine import elementary
 from sdelab.solvers.engine.compiling import assemble
-from sdelab.solvers.engine.layout import ROW
+from sdelab.solvers.engine.layout import ROW, TABLE
 from sdelab.solvers.engine.native import Codes, Typed, intrinsic
 from sdelab.solvers.engine.vectors import DOUBLE, INT, Value, Vectors
 
@@ -68,6 +69,20 @@ class Lanes(Vectors):
             return self.gather([number] * self.width)
 
         return self.apply(("constant", index), emit)
+
+    def remember(self, place: int, count: Operand, work_out: Callable[[], Number]) -> Number:
+        """A function of a count, kept in a table of NaN that starts at `place` in the constants."""
+        table, count = self.builder.gep(self._constants, [INT(place)]), self.float64(count)
+        listed = (count >= 0) & (count < TABLE - 1) & self.floor(count).equals(count)
+        index = self.bits("and_", self.where(listed, count, TABLE - 1) + 2.0**52, TABLE - 1)
+        kept = self.look_up(table, index)
+
+        def keep() -> list[Number]:
+            value = work_out()
+            self.put(table, index, self.where(listed, value, math.nan))
+            return [value]
+
+        return self.amend([kept], kept.differs(kept), keep)[0]
 
     def draw(self, address: int, *arguments: Operand) -> Number:
         """Call a function of `draws.py`, for one lane whose stream was given in place of noise."""

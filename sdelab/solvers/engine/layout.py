@@ -24,8 +24,9 @@ X = 12  # then a row a variable; the same before the last step; and the rules' o
 # Values of STATUS.
 FINE, NEGATIVE, NOT_FINITE, BAD_RATE, STUCK, TOO_LONG, BAD_EVENT, ENDLESS = range(8)
 
-# Places in the array of constants; the model's parameters follow them.
+# Places in the array of constants; the model's parameters follow them, and then any tables.
 DT, END, LIMIT, PARAMS = range(4)
+TABLE = 2**14  # places in a table: one for each count, and a last that stays NaN
 
 SLACK = 1e-12  # times this close, relatively, are one moment to an event: 3*0.1 and 0.3
 MAX_CONDITIONS = 52  # the bits that a float holds exactly

@@ -173,13 +173,20 @@ class Vectors:
         if self.width > 1:
             store.__class__ = _WholeStore
 
-    def look_up(self, table: np.ndarray, index: Value) -> Value:
-        """`table[index]`, for a table that is never freed and an index held as bits."""
-        builder = self.builder
-        first = builder.inttoptr(INT(table.ctypes.data), DOUBLE.as_pointer())
-        words = builder.bitcast(index.code, ir.VectorType(INT, self.width))
-        places = [builder.extract_element(words, INT(lane)) for lane in range(self.width)]
-        return Value(self, self.gather([builder.load(builder.gep(first, [k])) for k in places]))
+    def _places(self, table: ir.Value, index: Value) -> list[ir.Value]:
+        words = self.builder.bitcast(index.code, ir.VectorType(INT, self.width))
+        offsets = [self.builder.extract_element(words, INT(lane)) for lane in range(self.width)]
+        return [self.builder.gep(table, [offset]) for offset in offsets]
+
+    def look_up(self, table: ir.Value | np.ndarray, index: Value) -> Value:
+        """`table[index]`, for an index held as bits. An array must never be freed."""
+        if isinstance(table, np.ndarray):
+            table = self.builder.inttoptr(INT(table.ctypes.data), DOUBLE.as_pointer())
+        return Value(self, self.gather([self.builder.load(k) for k in self._places(table, index)]))
+
+    def put(self, table: ir.Value, index: Value, value: Value) -> None:
+        for lane, place in enumerate(self._places(table, index)):
+            self.builder.store(self.builder.extract_element(value.code, INT(lane)), place)
 
     def call(self, formula: Callable[..., Value], *operands: Operand, rare: bool = False) -> Value:
         """`formula(w, *operands)` as a subroutine, compiled once however often it is called."""

@@ -42,7 +42,7 @@ class OnGrid(OnEngine):
 
     def diagnose(self, request: Request, lane: np.ndarray, where: str) -> SdelabError:
         return SdelabError(
-            f"A path has taken {request.limit:,} steps and reached only {where}. "
+            f"A path has taken {request.limit:,.0f} steps and reached only {where}. "
             f"Use a larger dt or an earlier end. {how_to_raise('steps')}"
         )
 

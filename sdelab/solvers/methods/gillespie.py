@@ -20,6 +20,7 @@ from sdelab.equations.reactions import Reactions
 from sdelab.guards import SdelabError, how_to_raise, warn
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.kinds.jumps import TOO_MANY, Jumps
+from sdelab.solvers.kinds.tables import look_up_terms
 from sdelab.solvers.request import Request
 from sdelab.solvers.step import Move, Step
 from sdelab.solvers.step.system import Row, System
@@ -67,7 +68,7 @@ class Gillespie(Jumps):
         if thinned and _only_waves(move.step):
             rates = _squeeze(move, spans, pick * ceiling)
         else:
-            rates = system.jump_rates(move.x, move.t_new)
+            rates = system.jump_rates(move.x, move.t_new, look_up_terms(move))
         bounds = list(accumulate(rates))
         total = bounds[-1]
         if not thinned:
@@ -85,7 +86,7 @@ class Gillespie(Jumps):
             read_at = lane[at.T if _WINDOW in request.step.rows else at.OLD_T]
             return self.blame_rate(request, lane, read_at, where)
         return SdelabError(
-            f"A path has had {request.limit:,} events and reached only {where}. "
+            f"A path has had {request.limit:,.0f} events and reached only {where}. "
             f"{TOO_MANY.format('tau_leap')} {how_to_raise('events')}"
         )
 

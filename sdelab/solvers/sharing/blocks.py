@@ -11,6 +11,7 @@ from sdelab.guards import SdelabError
 from sdelab.solvers.engine import kernel
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.engine.kernel import Block, Output
+from sdelab.solvers.kinds.tables import tabled_terms
 from sdelab.solvers.request import Request, Trace
 from sdelab.solvers.request.arguments import snap
 from sdelab.solvers.step import compiled, take_step
@@ -65,6 +66,7 @@ def new_block(request: Request, out: Output, first: int, stop: int, alone: bool)
     given.flags.writeable = False  # one type of array, so one compiled kernel
     tally = np.zeros(8, dtype=np.int64)
     tally[[kernel.NEXT_PATH, kernel.STOP]] = first, stop
+    tables = np.full(len(tabled_terms(system)) * at.TABLE, np.nan)
     block = Block(
         compiled(take_step, step, alone),
         compiled(means, step, alone) if means else 0,
@@ -73,7 +75,7 @@ def new_block(request: Request, out: Output, first: int, stop: int, alone: bool)
         alone=alone,
         normals=0 if step.given_noise else (system.noises + 1) // 2,
         waits=step.waits,
-        constants=np.array([dt, end, request.limit, *request.model.params.values()], dtype=float),
+        constants=np.append([dt, end, request.limit, *request.model.params.values()], tables),
         size=len(system.variables),
         recorded=np.array([step.rows[name] for name in request.recorded]),
         times=np.asarray(times),

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from sdelab.equations.arithmetic import NUMPY, Arithmetic, Number, Operand
 from sdelab.equations.counts import jump_rate
-from sdelab.equations.evaluate import walk
+from sdelab.equations.evaluate import Values, walk
 from sdelab.equations.expressions import TIME
 from sdelab.equations.model import Model
 from sdelab.equations.reactions import Reaction, Reactions
@@ -152,9 +152,9 @@ class System:
         }
         return {i: self.xp.where(self.xp.abs(s) < math.inf, s, 0.0) for i, s in slopes.items()}
 
-    def jump_rates(self, x: Row, t: Number) -> Row:
-        """The rates of the jump process."""
-        names = self.names(x, t)
+    def jump_rates(self, x: Row, t: Number, known: Values | None = None) -> Row:
+        """The rates of the jump process, perhaps with some of their terms known already."""
+        names = {**self.names(x, t), **(known or {})}
         return [jump_rate(r, self.variables, names, self.xp) for r in self.reactions]
 
     def move(self, x: Row, amounts: Row) -> Row:
