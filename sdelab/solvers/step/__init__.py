@@ -16,6 +16,7 @@ import sympy as sp
 from sdelab.equations.arithmetic import Number, Operand
 from sdelab.equations.evaluate import walk
 from sdelab.equations.events import Event
+from sdelab.equations.expressions import is_general_power
 from sdelab.equations.model import Model
 from sdelab.guards import SdelabError
 from sdelab.progress import notice
@@ -178,6 +179,8 @@ def compiled(program: Program, step: Step, alone: bool) -> int:
     """The address of `program` as a C function. Numba never frees machine code, so keep it."""
     system, terms = step.system, step.system.terms
     long_chains = any(term.has(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh) for term in terms)
+    if not system.whole:  # powers of whole counts are mostly looked up
+        long_chains |= any(term.find(is_general_power) for term in terms)
     size = max(len(system.reactions), len(system.variables))
     with notice("Compiling this large model...") if size >= _LARGE else nullcontext():
         return compile_lanes(partial(_begin, program, step), alone, long_chains)
