@@ -107,7 +107,15 @@ def test_a_student_runs_the_first_lesson_and_drags_a_slider(tmp_path):
         expect(figure).to_be_visible()
         expect(cell).to_contain_text("Run this cell to get the controls")
 
+        # A quick machine would show no progress bar unless it is asked for.
+        page.evaluate(
+            """() => {
+                const first = window.jupyterapp.shell.currentWidget.model.sharedModel.cells[1];
+                first.source += "\\nsl.simulate(sl.models.sis(), 1, progress=True);";
+            }"""
+        )
         command(page, "notebook:run-all-cells")
+        assert "? left" in str(outputs(page))
         faults = [o for o in outputs(page) if "ename" in o or o.get("name") == "stderr"]
         assert not faults
         assert not page.get_by_text("Jupyter news").count()
@@ -129,7 +137,7 @@ def test_a_student_runs_the_first_lesson_and_drags_a_slider(tmp_path):
         expect(figure).not_to_have_attribute("src", picture)
         expect(figure).to_have_count(1)
 
-        # The next day, the saved lesson has its last figure and no dead widget.
+        # The next day, the saved lesson has its last figure, and no dead widget or frozen bar.
         picture = figure.get_attribute("src")
         command(page, "docmanager:save")
         page.reload()
@@ -137,3 +145,4 @@ def test_a_student_runs_the_first_lesson_and_drags_a_slider(tmp_path):
         scroll_to_explorer(page)
         expect(figure).to_have_attribute("src", picture)
         expect(cell).to_contain_text("Run this cell to get the controls")
+        assert "? left" not in str(outputs(page))

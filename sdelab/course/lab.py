@@ -41,7 +41,10 @@ def drop_dead_controls(model: dict, **_: object) -> None:
     if notebook and "widgets" not in notebook.get("metadata", {}):
         for cell in notebook.get("cells", []):
             for output in cell.get("outputs", []):
-                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+                data = output.get("data", {})
+                widget = data.pop("application/vnd.jupyter.widget-view+json", None)
+                if widget and "".join(data.get("text/plain", "")).endswith(" left"):
+                    data.clear()  # a progress bar, which would reopen frozen at its first reading
 
 
 def open_lab(words: list[str]) -> None:
