@@ -131,9 +131,8 @@ class _Explorer:
         self.say("\n".join([*warned, "" if self.prints else printed]).strip())
 
     def say(self, message: str) -> None:
-        look = (
-            "white-space: pre-wrap; line-height: 1.4; border-left: 4px solid #D55E00; padding: 6px"
-        )
+        look = "white-space: pre-wrap; word-break: normal; line-height: 1.4; "
+        look += "border-left: 4px solid #D55E00; padding: 6px"
         self.status.value = f'<pre style="{look}">{html.escape(message)}</pre>' if message else ""
         self.status.layout.display = None if message else "none"
 
