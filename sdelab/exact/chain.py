@@ -51,6 +51,7 @@ class Chain:
     met: np.ndarray  # (conditions, n); a state that meets a condition is absorbing
     rates: sparse.csr_array  # square, from row to column, with nothing on the diagonal
     first: int = 0  # the start
+    likely: int | None = None  # a state that is visited often in the long run, if one is known
 
     @property
     def n(self) -> int:

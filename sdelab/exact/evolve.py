@@ -120,7 +120,7 @@ def project(
     """
     if (late := times > 300 * times[0]).any():
         return np.vstack([project(chain, p, times[at], watch, tolerance) for at in (~late, late)])
-    if chain.rates.sum(axis=1).max() * times[-1] < _STIFF:
+    if abs(chain.rates).sum(axis=1).max() * times[-1] < _STIFF:
         from scipy.integrate import solve_ivp
 
         forward, accuracy = _forward(chain), {"rtol": tolerance, "atol": tolerance / len(p)}
@@ -139,6 +139,9 @@ def project(
                 continue
         return _advance_in_turn(small[:-1], times / shift) @ seen
     # No small basis holds a law that travels many times its own width.
+    hopeless = TooLarge("The law moves too fast for its width to be followed. Use sl.simulate.")
+    if chain.width > 2 and chain.rates.nnz > max(9 * chain.n, 200_000):
+        raise hopeless  # with so many kinds of jump, each length of step would take many seconds
     rows = _march(chain, p, times, watch, times[-1] / 16)
     for steps in 2 ** np.arange(5, 13):
         before, rows = rows, _march(chain, p, times, watch, times[-1] / steps)
@@ -146,7 +149,7 @@ def project(
             break
         if np.abs(rows - before).sum(axis=1).max() < 300 * tolerance:  # rows is far better
             return rows
-    raise TooLarge("The law moves too fast for its width to be followed. Use sl.simulate.")
+    raise hopeless
 
 
 def _forward(chain: Chain) -> sparse.csr_array:
@@ -183,9 +186,14 @@ def _march(
 
 
 def integrate(
-    links: Callable[[float], Links], p: np.ndarray, start: float, end: float, tolerance: float
+    links: Callable[[float], Links],
+    p: np.ndarray,
+    start: float,
+    end: float,
+    tolerance: float,
+    stiff: float = _STIFF,
 ) -> np.ndarray:
-    """The law at `end`, under rates that change smoothly with time."""
+    """The law at `end`, under rates that change smoothly with time. See `_STIFF` for `stiff`."""
     from scipy.integrate import DOP853, Radau
 
     @lru_cache(maxsize=4)
@@ -207,7 +215,7 @@ def integrate(
         return (net @ sparse.diags_array(rates(t)) @ leave).tocsc()
 
     fastest = max(np.bincount(sources, rates(t)).max() for t in np.linspace(start, end, 4))
-    if fastest * (end - start) < _STIFF:
+    if fastest * (end - start) < stiff:
         solver = DOP853(slope, start, p, end, rtol=tolerance, atol=tolerance / len(p))
     else:
         loose = 0.1 * tolerance ** (2 / 3)  # it estimates its error at a lower order than it has

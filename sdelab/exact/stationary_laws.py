@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sdelab.equations.reactions import Reactions
@@ -122,7 +121,7 @@ def _settle(chain: Chain, _: Attempt | None) -> Attempt:
     p = shares[labels]
     for label in np.flatnonzero((np.bincount(labels) > 1) & (shares != 0)):
         members = labels == label
-        p[members] *= _balance(rates[members][:, members], chain.width)
+        p[members] *= _balance(chain, members)
     cornered = p @ (rates @ (passing & ~inside).astype(float) > 0)
     return _with_tails(chain, p[:n], arrive[n:] + cornered * (rates[:, n:].sum(axis=0) > 0))
 
@@ -138,10 +137,12 @@ def _classes(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return labels, inside, inside & ~np.isin(labels, labels[source[leaves]])
 
 
-def _balance(rates: sparse.csr_array, width: float) -> np.ndarray:
+def _balance(chain: Chain, members: np.ndarray) -> np.ndarray:
     """The stationary law of one class: the time in each state between visits to a likely one."""
-    p = np.ones(rates.shape[0])
-    rest = np.arange(len(p)) != busiest(rates, 0 * p, width)
+    rates, width, p = chain.rates[members][:, members], chain.width, np.ones(members.sum())
+    rest = np.flatnonzero(members) != chain.likely
+    if rest.all():
+        rest[busiest(rates, 0 * p, width)] = False
     p[rest] = factorise(*split(rates, rest), width)(rates[~rest].toarray()[0, rest], "T")
     return p / p.sum()
 
