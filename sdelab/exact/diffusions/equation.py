@@ -1,18 +1,22 @@
 """An SDE in its free variables: its coefficients, and the edges of the range that it lives in."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cached_property
 from itertools import combinations
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 import sympy as sp
 
+from sdelab.equations.arithmetic import NUMPY, Values
+from sdelab.equations.bounds import Bounds as Intervals
+from sdelab.equations.bounds import Span, markers, smooth_nodes
 from sdelab.equations.conditions import parse_conditions
 from sdelab.equations.evaluate import evaluate
 from sdelab.equations.expressions import TIME, Draw, Mod, symbol
 from sdelab.equations.reactions import Reactions
 from sdelab.equations.sde import SDE
-from sdelab.exact.timeline import check_timing
+from sdelab.exact.timeline import check_timing, moments, pieces
 from sdelab.exact.truncation import Bounds, Until
 from sdelab.guards import SdelabError
 
@@ -34,12 +38,35 @@ class Edge(NamedTuple):
     holds: bool = False  # whether a path that gets there stays
 
 
+class Onset(NamedTuple):
+    """A later beginning: the time, and the density then at any points."""
+
+    time: float
+    density: Callable[[np.ndarray], np.ndarray]
+
+
+class Stretch(NamedTuple):
+    """A span in which the equation is smooth in t, or an instant at which an event `changes` it."""
+
+    early: float
+    late: float
+    params: dict[str, float]
+    changes: Mapping[str, sp.Expr] | None = None
+
+    def at(self, t: float) -> Now:
+        """The parameters and the time. A switch at either end is not ours."""
+        margin = min(2e-13 * self.late, (self.late - self.early) / 4)
+        return self.params | {TIME.name: min(max(t, self.early + margin), self.late - margin)}
+
+
 class Diffusion:
     """A model and its stopping conditions, checked. A point is a row of free variables.
 
     `end` is the last time asked about, if the model may change with time. The variables in `seen`
     are the first choice for the free ones.
     """
+
+    onset: Onset | None = None  # with one, `start` is only the middle of the law
 
     def __init__(
         self,
@@ -94,6 +121,85 @@ class Diffusion:
         variables = zip(self.model.variables, (self.offset + z @ self.lift).T)
         return {TIME.name: 0.0, **self.model.params, **(now or {}), **dict(variables)}
 
+    @cached_property
+    def range(self) -> np.ndarray:
+        """Two rows: the lower and the upper edge of each free variable."""
+        return np.array([[edge.at for edge in pair] for pair in self.edges]).T
+
+    @property
+    def begins(self) -> float:
+        """The time from which a grid must follow the law."""
+        return self.onset.time if self.onset else 0.0
+
+    def stretches(self, start: float, end: float) -> Iterator[Stretch]:
+        """What happens in turn up to `end`. Events at the start are past, unless that is zero."""
+        time, params = 0.0, dict(self.model.params)
+        for moment, event in [*moments(self.model, None, end), (end, None)]:
+            for early, late in pieces(self.terms.values(), params, max(time, start), moment):
+                yield Stretch(early, late, params)
+            time, changes = moment, dict(event.assignments if event else ())
+            if changes.keys() - params.keys() and (time > start or start == 0):
+                yield Stretch(time, time, params, changes)
+            params = _after(changes, params, time)
+
+    def params_at(self, end: float) -> dict[str, float]:
+        """The parameters, as events have left them."""
+        params = dict(self.model.params)
+        for time, event in moments(self.model, None, end):
+            params = _after(dict(event.assignments), params, time)
+        return params
+
+    def images(self, z: np.ndarray, event: Stretch) -> np.ndarray:
+        """Where an event takes the points."""
+        nodes = [(event.changes or {}).get(name, symbol(name)) for name in self.names]
+        return _table(nodes, self.values(z, event.at(event.early)), len(z)).T
+
+    @cached_property
+    def features(self) -> list[sp.Basic]:
+        """The parts of the equation that could make a narrow bump in the variables, or a switch."""
+        smooth = [node for term in self.terms.values() for node in smooth_nodes(term)]
+        return [node for node in {*smooth, *markers(self.terms.values())} if self.axes_of(node)]
+
+    @np.errstate(all="ignore")
+    def hides(
+        self, low: np.ndarray, high: np.ndarray, early: Now | None = None, late: Now | None = None
+    ) -> np.ndarray:
+        """Which boxes, given by two corners, may hold a bump; or, between two times, a switch."""
+        first, last = (
+            cast(Values, self.values(*corner)) for corner in [(low, early), (high, late)]
+        )
+        middles = (self.offset + (low + high) / 2 @ self.lift).T
+        radii = ((high - low) / 2 @ np.abs(self.lift)).T
+        spans = dict(zip(self.model.variables, map(Span, middles - radii, middles + radii)))
+        spans[TIME.name] = Span(first[TIME.name], last[TIME.name])
+        bounds = Intervals(first, spans, NUMPY)
+        switches = [x for x in markers(self.features) if early and self.axes_of(x)]
+        found = [bounds.too_coarse(self.features, last), *map(bounds.may_change, switches)]
+        return np.any([np.broadcast_to(np.asarray(x), len(low)) for x in found], axis=0)
+
+    @cached_property
+    def bumps(self) -> list[np.ndarray]:
+        """For each axis, the middles and lengths of cells short enough that no bump hides."""
+        return [self._bumps(i) for i in range(len(self.free))]
+
+    def _bumps(self, i: int) -> np.ndarray:
+        start, (low, high) = self.start[i], self.range[:, i]
+        cuts = np.unique(np.append(start + np.outer([-1, 1], _LADDER[::8]), start).clip(low, high))
+        cells, found = np.array([cuts[:-1], cuts[1:]]), [np.zeros((2, 0))]
+        for halvings in range(30):
+            corners = np.where(np.arange(len(self.free)) == i, cells[..., None], self.start)
+            hides = self.hides(*corners)
+            found.append(cells[:, ~hides & (halvings > 0)])
+            nearest = np.argsort(np.abs(cells[0] - start))
+            a, b = cells[:, nearest[hides[nearest]][:500]]
+            if not len(a):
+                break
+            cells = np.hstack([[a, (a + b) / 2], [(a + b) / 2, b]])
+        a, b = np.hstack(found)
+        # A pole or a root makes short cells too, but there the grid has its own way.
+        clear = np.abs(a[:, None] - np.append(self.knots[i], [low, high])).min(axis=1) > 4 * (b - a)
+        return np.array([(a + b) / 2, b - a])[:, clear]
+
     def axes_of(self, node: sp.Basic) -> list[int]:
         """The free variables that an expression depends on."""
         used = [symbol(name) in node.free_symbols for name in self.model.variables]
@@ -111,8 +217,10 @@ class Diffusion:
             rates = _table([r.rate for r in model.source.reactions], values, n).clip(0, _HUGE)
             changes = model.source.stoichiometry[:, self.free]
             return changes.T @ rates, np.einsum("ri,rj,rn->ijn", changes, changes, rates)
-        walls = [model.absorbing.get(name, (None, None)) for name in self.names]
-        moving = np.array([~np.isin(x, np.array(at, float)) for x, at in zip(z.T, walls)])
+        moving = np.ones((len(self.free), n), dtype=bool)
+        for i, name in enumerate(self.names):
+            for wall in model.absorbing.get(name, ()):
+                moving[i] &= z[:, i] != wall
         f = _table([model.drift[i] for i in self.free], values, n)
         for terms, moves in zip(self._ito, moving):
             f += np.where(moves, _table(terms, values, n), 0)
@@ -220,17 +328,23 @@ class Diffusion:
         """Points across the other variable's range with this one at `at`, each seven times."""
         steps = np.outer([-100, -3, -0.7, -0.1, 0, 0.1, 0.7, 3, 100], np.abs(self.start) + 1)
         low, high = np.array([[edge.at for edge in pair] for pair in self.edges]).T
-        points = (self.start + steps).clip(
-            *(self.start + 0.99 * (x - self.start) for x in (low, high))
-        )
+        points = self.start + steps.clip(0.99 * (low - self.start), 0.99 * (high - self.start))
         points[:, i] = at
         return np.repeat(points, 7, axis=0)
 
 
+def _after(changes: Mapping[str, sp.Expr], params: dict[str, float], t: float) -> dict[str, float]:
+    """The parameters after an event."""
+    now = params | {TIME.name: t}
+    return params | {name: float(evaluate(x, now)) for name, x in changes.items() if name in params}
+
+
 def _table(nodes: list[sp.Basic] | tuple[sp.Expr, ...], values: Now, n: int) -> np.ndarray:
     """A row of n values for each expression."""
-    rows = [np.broadcast_to(evaluate(node, values), n) for node in nodes]
-    return np.array(rows, dtype=float).reshape(len(nodes), n)
+    table = np.empty((len(nodes), n))
+    for row, node in zip(table, nodes):
+        row[:] = evaluate(node, values)
+    return table
 
 
 def _free_variables(

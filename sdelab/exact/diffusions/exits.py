@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sdelab.exact.chain import Chain
 from sdelab.exact.diffusions.equation import Diffusion
+from sdelab.exact.diffusions.following import head_start
 from sdelab.exact.diffusions.grid import Grid
 from sdelab.exact.diffusions.laws import beyond
 from sdelab.exact.diffusions.placing import place
@@ -64,7 +65,7 @@ class DiffusionExits(Exits):
                 "a time."
             )
             levels = [solve(base, level.grid) for level in levels]
-        levels, error = refine(levels, solve, 170_000)
+        levels, error = refine(levels, solve)
         self.error = max(error, 2 * distance(inner.figures, outer.figures, levels[-1].sizes))
         chances, times = extrapolate([level.answer for level in levels])
         if chances[TIED] < self.error:  # only a jump into a corner of the grid
@@ -97,13 +98,17 @@ class DiffusionExits(Exits):
             values[times == 0] = 0
 
         def solve(_: Grid, grid: Grid) -> Level:
-            chain = grid.chain()
+            chain, spans = grid.chain(), times[during] - grid.diffusion.begins
             watch = sparse.csr_array(chain.outcomes(), dtype=float)
-            seen = project(chain, chain.start(), times[during], watch, 30 * TOLERANCE[d])
+            seen = project(chain, grid.first_law(), spans, watch, 30 * TOLERANCE[d])
             return Level(grid, seen, np.zeros(1), seen.ravel(), np.ones(seen.size))
 
         if during.any() and self._times[ANY] != 0:
-            bases = place(self._diffusion, partial(until_time, end=times[during][-1]))
+            later = head_start(self._diffusion, times[during][-1])
+            values[times <= later.begins] = 0  # until then the law keeps clear of every threshold
+            during &= times > later.begins
+        if during.any() and self._times[ANY] != 0:
+            bases = place(later, partial(until_time, end=times[during][-1]))
             levels, error = refine(begin(bases, solve), solve, {1: 15_000, 2: 50_000}[d])
             if error > self.error:
                 report(error, d, "The chance of exit by a time")

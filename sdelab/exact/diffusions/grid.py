@@ -1,28 +1,44 @@
 """A diffusion on a grid: jumps between nodes whose mean and variance are those of the SDE."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Literal, Self
 
 import numpy as np
-import sympy as sp
-from scipy import sparse
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import exprel
 
-from sdelab.equations.evaluate import evaluate
 from sdelab.exact.chain import Chain, Links, TooLarge
-from sdelab.exact.diffusions.equation import Diffusion, Now
+from sdelab.exact.diffusions.equation import Diffusion, Now, Stretch
+
+# The jumps of the sharp scheme, along the drift; and their weights in a slope of order 3, 5 and 7.
+_STENCIL = [1, -1, 2, -2, 3, -3, 4]
+_JUMPS = {"cubic": 3, "sharp": 7}  # how many of them a scheme uses
+_DIFFERENCES = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1, -1 / 3, -1 / 6, 0, 0, 0, 0],
+        [1, -1 / 2, -1 / 4, 1 / 20, 1 / 30, 0, 0],
+        [1, -3 / 5, -3 / 10, 1 / 10, 1 / 15, -1 / 105, -1 / 140],
+    ]
+)
 
 Move = tuple[np.ndarray, np.ndarray]  # a jump, in nodes along each axis; and its rate at each node
 
 
-def subdivide(values: np.ndarray, parts: int) -> np.ndarray:
-    """A sequence with each step cut into `parts`, so that the new steps change smoothly."""
+def subdivide(values: np.ndarray, parts: int, rising: bool = False) -> np.ndarray:
+    """A sequence with each step cut into `parts`, so that the new steps change smoothly.
+
+    If it is `rising`, so is the result, though at a cost in smoothness where its steps are uneven.
+    """
     places = np.arange((len(values) - 1) * parts + 1) / parts
-    with np.errstate(over="ignore"):
+    finer = CubicSpline(np.arange(len(values)), values)(places)
+    if (
+        rising
+        and not (np.diff(finer).reshape(-1, parts) > np.diff(values)[:, None] / parts**2 / 2).all()
+    ):
         finer = PchipInterpolator(np.arange(len(values)), values)(places)
     finer[::parts] = values
     return finer
@@ -33,14 +49,15 @@ class Grid:
     """The nodes along each axis. Where they stop short of an edge, a `closed` end turns paths back.
 
     The "fitted" scheme is exact for the climb against a constant drift, which suits barriers. The
-    "cubic" one adds no spread, which suits weak noise, but has some negative rates. So has either
-    with shared noise, and "rough" drops as much of the sharing as it takes to have none.
+    "sharp" one carries the drift to seventh order, which suits weak noise, but has some negative
+    rates. So has either with shared noise. The other two are for surveys: "cubic" is a cheaper
+    "sharp", and "rough" is "fitted" with as much sharing dropped as it takes to have none negative.
     """
 
     diffusion: Diffusion
     axes: list[np.ndarray]
     closed: np.ndarray  # (low or high, axes)
-    scheme: Literal["rough", "fitted", "cubic"] = "fitted"
+    scheme: Literal["rough", "fitted", "cubic", "sharp"] = "fitted"
 
     def __post_init__(self) -> None:
         self.shape = tuple(map(len, self.axes))
@@ -57,7 +74,7 @@ class Grid:
                     self.mirrors[side, :, i] = self.ends[side, :, i] & (edge.rule == "mirror")
 
     def finer(self, parts: int) -> Self:
-        return replace(self, axes=[subdivide(x, parts) for x in self.axes])
+        return replace(self, axes=[subdivide(x, parts, True) for x in self.axes])
 
     def wider(self, nodes: int) -> Self:
         """The grid with ever larger cells added, wherever it stops short of an edge."""
@@ -108,8 +125,12 @@ class Grid:
     def chain(self, now: Now | None = None) -> Chain:
         """The chain, whose states are the numbers of the nodes along each axis."""
         box = np.array([self.index[0], self.index[-1]])
-        first = int((self.points == self.diffusion.start).all(axis=1).argmax())
-        return Chain(box, self.index, self.met, self.links(now).matrix(self.n + box.size), first)
+        rates = self.links(now).matrix(self.n + box.size)
+        return Chain(box, self.index, self.met, rates, self.node_at(self.diffusion.start) or 0)
+
+    def node_at(self, point: np.ndarray) -> int | None:
+        """The number of the node at a point, if there is one."""
+        return next(map(int, np.flatnonzero((self.points == point).all(axis=1))), None)
 
     @np.errstate(all="ignore")
     def links(self, now: Now | None = None) -> Links:
@@ -160,24 +181,36 @@ class Grid:
     def _along(self, i: int, f: np.ndarray, a: np.ndarray) -> dict[int, np.ndarray]:
         """The rate of each jump along one axis, by its length in nodes."""
         rising, speed = f >= 0, np.abs(f)
-        ahead, behind, second = (
-            np.where(rising, self.gaps(i, step), self.gaps(i, -step)) for step in (1, -1, 2)
-        )
+        ahead, behind = (np.where(rising, self.gaps(i, k), self.gaps(i, -k)) for k in (1, -1))
         # The variance left for jumps against the drift. It falls off as the true density does.
         against = a / exprel(np.fmin(2 * speed * ahead / a, 600))
         back = against / (behind * (ahead + behind))
-        forth, far = (speed + back * behind) / ahead, 0 * f
-        if self.scheme == "cubic":
-            cubic = _three_moments([-behind, ahead, ahead + second], speed, a, a * (ahead - behind))
-            stops = (self.met.any(axis=0) | self.ends[:, :, i].any(axis=0)).reshape(self.shape)
-            blocked = np.where(rising, *(np.roll(stops, step, i).ravel() for step in (-1, 1)))
-            back, forth, far = np.where(blocked | stops.ravel(), [back, forth, far], cubic)
+        rates = {1: (speed + back * behind) / ahead, -1: back}  # with the drift, and against it
+        if self.scheme in _JUMPS:
+            up, down, distance = (x[..., self.index[:, i]] for x in self._slopes[i])
+            slopes = np.where(rising, up, down)
+            sharp = dict(zip(_STENCIL, speed * slopes))
+            sharp[1] += a / (ahead * (ahead + behind))
+            sharp[-1] += a / (behind * (ahead + behind))
+            # Stencils that shrink leave a mark, so the fitted rates stay where noise rules a wall.
+            share = np.nan_to_num(1 / (1 + (a / (speed * distance)) ** 4)) * (slopes[0] > 0)
+            rates = {k: share * x + (1 - share) * rates.get(k, 0) for k, x in sharp.items()}
         # A mirror folds the outward jump on to the inward one, so each takes half the rate.
         low, high = self.mirrors[:, :, i]
         folded = np.where(rising == low, a + speed * ahead, against) / (2 * ahead**2)
-        back, forth = np.where(low | high, folded, [back, forth])
-        rates = {1: np.where(rising, forth, back), -1: np.where(rising, back, forth)}
-        return rates | ({2: far * rising, -2: far * ~rising} if self.scheme == "cubic" else {})
+        rates |= {k: np.where(low | high, folded, rates[k]) for k in (1, -1)}
+        steps = sorted({*rates, *(-k for k in rates)})
+        return {k: np.where(rising, rates.get(k, 0), rates.get(-k, 0)) for k in steps}
+
+    @cached_property
+    def _slopes(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each axis: the rates of a unit drift up, and down; and the way to a knot or end."""
+        found, count = [], _JUMPS[self.scheme]
+        for x, knots in zip(self.axes, self.diffusion.knots):
+            stops = np.union1d(x[[0, -1]], np.intersect1d(x, knots))
+            up, down = _upwind(x, stops, count), _upwind(-x[::-1], -stops, count)[:, ::-1]
+            found.append((up, down, np.abs(x[:, None] - stops).min(axis=1)))
+        return found
 
     def _targets(self, jump: np.ndarray) -> np.ndarray:
         last = np.subtract(self.shape, 1)
@@ -190,34 +223,57 @@ class Grid:
         nodes = np.ravel_multi_index(tuple(to.T), self.shape, mode="clip")
         return np.where(outside.any(axis=1), self.n + outside.argmax(axis=1), nodes)
 
-    def carry(self, changes: Mapping[str, sp.Expr], now: Now) -> sparse.csr_array:
-        """What an event does to a law: each node's chance is shared among those round its image."""
-        values, parts = self.diffusion.values(self.points, now), []
-        for name, x in zip(self.diffusion.names, self.axes):
-            image = evaluate(changes[name], values) if name in changes else values[name]
-            parts.append(
-                np.interp(np.broadcast_to(image, self.n), x, np.arange(len(x)), np.nan, np.nan)
-            )
-        places, links = np.column_stack(parts), []
-        lost = np.isnan(places).any(axis=1)
-        places[lost] = 0
-        for corner in product((0, 1), repeat=len(self.axes)):
-            index = places.astype(int) + corner
-            target = np.ravel_multi_index(tuple(index.T), self.shape, mode="clip")
-            links.append(
-                (
-                    (1 - np.abs(places - index)).prod(axis=1),
-                    np.arange(self.n),
-                    np.where(lost, self.n, target),
+    def first_law(self) -> np.ndarray:
+        """The law at the onset: an entry for each node, and then for what is lost by each end."""
+        p = 1.0 * (self.points == self.diffusion.start).all(axis=1)
+        if onset := self.diffusion.onset:
+            cells = [(self.gaps(i, 1) + self.gaps(i, -1)) / 2 for i in range(len(self.axes))]
+            p = onset.density(self.points) * np.prod(cells, axis=0)
+        return np.pad(p, (0, 2 * len(self.axes)))
+
+    def carry(self, p: np.ndarray, event: Stretch) -> np.ndarray:
+        """The law after an event. Each chance is shared among the nodes round its image.
+
+        It is first spread over the cells beside its node, or images would crowd some new cells.
+        """
+        held = np.flatnonzero(p[: self.n])
+        index, chances = self.index[held].astype(float), p[held]
+        shifts = np.linspace(-1, 1, 129 if len(self.axes) == 1 else 9)[1:-1]
+        tent = (1 - np.abs(shifts)) / (1 - np.abs(shifts)).sum()
+        for i, name in enumerate(self.diffusion.names):
+            if name in (event.changes or ()):
+                inside = (index[:, i] > 0) & (index[:, i] < self.shape[i] - 1)
+                index, chances = (
+                    np.repeat(index, len(tent), axis=0),
+                    np.outer(chances, tent).ravel(),
                 )
-            )
-        return Links(*map(np.concatenate, zip(*links))).matrix(self.n + 2 * len(self.axes))
+                index[:, i] += np.outer(inside, shifts).ravel()
+        points = [np.interp(k, np.arange(len(x)), x) for k, x in zip(index.T, self.axes)]
+        images = self.diffusion.images(np.column_stack(points), event).T
+        places = np.array(
+            [np.interp(y, x, np.arange(len(x)), np.nan, np.nan) for x, y in zip(self.axes, images)]
+        )
+        lost = np.isnan(places).any(axis=0)
+        after = np.where(np.arange(len(p)) < self.n, 0, p)
+        after[self.n] += chances[lost].sum()
+        places, chances = places[:, ~lost], chances[~lost]
+        for corner in product((0, 1), repeat=len(self.axes)):
+            near = places.astype(int) + np.array(corner)[:, None]
+            nodes = np.ravel_multi_index(tuple(near), self.shape, mode="clip")
+            after += np.bincount(nodes, chances * (1 - np.abs(places - near)).prod(axis=0), len(p))
+        return after
 
 
-def _three_moments(jumps: list[np.ndarray], *moments: np.ndarray) -> list[np.ndarray]:
-    """The rates of three jumps that have these first, second and third moments."""
-    first, second, third = moments
-    trios = [jumps[k:] + jumps[:k] for k in range(3)]
-    return [
-        (third - second * (y + z) + first * y * z) / (x * (x - y) * (x - z)) for x, y, z in trios
-    ]
+def _upwind(x: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
+    """At each node, the rate of each jump of the stencil under a unit drift.
+
+    A stencil shrinks so as not to pass an end or a knot, and is empty right beside one.
+    """
+    nodes = np.arange(len(x))
+    stops = np.flatnonzero(np.isin(x, places))
+    behind = nodes - stops[stops.searchsorted(nodes, "right") - 1]
+    ahead = stops[stops.searchsorted(nodes)] - nodes
+    weights = _DIFFERENCES[np.minimum(behind, ahead - 1).clip(0, count // 2), :count].T
+    jumps = x.take(nodes + np.array(_STENCIL)[:count, None], mode="clip") - x
+    cell = (weights * jumps).sum(axis=0)
+    return np.where(cell > 0.3 * np.minimum(jumps[0], -jumps[1]), weights / cell, 0)

@@ -10,10 +10,12 @@ import sympy as sp
 
 from sdelab.equations.expressions import Mod
 from sdelab.equations.quantities import Quantities
+from sdelab.exact.chain import TooLarge
 from sdelab.exact.diffusions.equation import Diffusion
+from sdelab.exact.diffusions.following import head_start
 from sdelab.exact.diffusions.grid import Grid, subdivide
 from sdelab.exact.diffusions.placing import place
-from sdelab.exact.diffusions.pushing import push, stretches
+from sdelab.exact.diffusions.pushing import push
 from sdelab.exact.diffusions.refining import (
     AIM,
     WEIGHTS,
@@ -26,6 +28,7 @@ from sdelab.exact.diffusions.refining import (
     refine,
     report,
 )
+from sdelab.exact.diffusions.steady_drift import far_decay, fed_from_afar
 from sdelab.exact.diffusions.surveys import for_ever, until_time
 from sdelab.exact.results.law import Law
 from sdelab.exact.truncation import SERIOUS, Solver
@@ -42,11 +45,18 @@ def at_time(diffusion: Diffusion, t: float, title: str) -> DiffusionLaw:
     """The law at time t, from the forward equation."""
 
     def solve(base: Grid, grid: Grid) -> Level:
-        p = push(grid, grid.chain().start(), None, t)
-        return _level(base, grid, p[: grid.n], p[grid.n :])
+        p = push(grid, t)
+        if t and p.max() > 1 - 1e-12 and len(grid.axes) == 2:
+            chain = grid.chain()
+            if p.argmax() == chain.first and chain.rates[[chain.first]].nnz:
+                raise TooLarge("The law is too narrow for any grid that was found. Simulate it.")
+        level = _level(base, grid, p[: grid.n], p[grid.n :])
+        return level._replace(cut=_lost_variance(level))
 
+    diffusion = head_start(diffusion, t)
     most = 50_000 if len(diffusion.free) == 2 and not diffusion.timed else 15_000
-    levels, error = refine(begin(place(diffusion, partial(until_time, end=t)), solve), solve, most)
+    bases = place(diffusion, partial(until_time, end=t))
+    levels, error = refine(begin(bases, solve, most), solve, most)
     fine = levels[-1]
     if abs(fine.lost.sum()) > SERIOUS:
         raise SdelabError(
@@ -54,35 +64,65 @@ def at_time(diffusion: Diffusion, t: float, title: str) -> DiffusionLaw:
             "They explode, or reach a place where the equation is not a number. Use a shorter "
             "time, or give the model a wall."
         )
-    *_, (_, _, params, _) = stretches(fine.grid, None, t)
-    return DiffusionLaw(title, levels, error, params, t)
+    return DiffusionLaw(title, levels, error, diffusion.params_at(t), t)
+
+
+def _lost_variance(level: Level) -> float:
+    """The share of a variance that the lost paths would have held, were they twice as far out."""
+    points, p = level.grid.points, level.answer
+    offsets = points - p @ points / p.sum()
+    squares = np.abs(level.lost).reshape(2, -1) * (2 * offsets[[0, -1]]) ** 2
+    variances = np.abs(p @ offsets**2)
+    return float((squares.sum(axis=0) / np.where(variances > 0, variances, np.inf)).max())
 
 
 def long_run(diffusion: Diffusion, solver: Solver, title: str) -> DiffusionLaw:
     """The law that `solver` finds on a chain, if it does not hang on where the grid ends."""
+    if (far := far_decay(diffusion)) and (law := _held_by_drift(diffusion, *far, title)):
+        return law
+    peaks: list[np.ndarray] = []
 
     def solve(base: Grid, grid: Grid) -> Level:
-        found = solver(grid.chain(), None)
+        chain = grid.chain()
+        if peaks and grid.scheme == "sharp":  # it saves the solver a costly search
+            chain.likely = grid.node_at(peaks[-1])
+        found = solver(chain, None)
+        peaks.append(grid.points[found.answer.argmax()])
         return _level(base, grid, found.answer, found.leaks)
 
-    def refuse(level: Level) -> SdelabError:
-        return SdelabError(
-            f"On the grid, paths still go {beyond(level)}. There may be no such law: the model "
-            "drifts or spreads for ever, or leaves the range where its equation is a number. If "
-            "it has one, as a weakly damped cycle may, no grid was found to hold it. Give the "
-            "model walls, ask sl.exact.distribution for the law at a time, or simulate."
-        )
-
     levels = begin(place(diffusion, for_ever), solve)
-    base, inner = levels[0].grid, levels[1]
+    base = levels[0].grid
+    inner = levels[2 if base.scheme == "sharp" else 1]  # on a coarser one, ripples reach the ends
     outer = solve(base, inner.grid.wider(8))
     low, high = base.points[[0, -1]]
     spilt = outer.answer @ np.hstack([outer.grid.points < low, outer.grid.points > high])
     if (spilt + inner.lost).sum() > SERIOUS:
-        raise refuse(inner._replace(lost=spilt + inner.lost))
-    levels, error = refine(levels, solve, 170_000)
+        raise SdelabError(
+            f"On the grid, paths still go {beyond(inner._replace(lost=spilt + inner.lost))}. There "
+            "may be no such law: the model drifts or spreads for ever, or leaves the range where "
+            "its equation is a number. Give the model walls, ask sl.exact.distribution for the "
+            "law at a time, or simulate."
+        )
+    levels, error = refine(levels, solve)
     cut = distance(inner.figures, outer.figures, inner.sizes) if spilt.any() else 0
     return DiffusionLaw(title, levels, max(error, 2 * cut), {}, None)
+
+
+def _held_by_drift(
+    diffusion: Diffusion, side: int, decay: float, title: str
+) -> DiffusionLaw | None:
+    """The quasi-stationary law that decays at this rate, unless one decays more slowly."""
+
+    def solve(base: Grid, grid: Grid) -> Level:
+        p = fed_from_afar(grid, side, decay)
+        tail = p[-grid.n // 20 :] if side else p[: grid.n // 20]
+        return _level(base, grid, p, np.abs(tail).sum() * np.eye(2)[side])
+
+    base = next(place(diffusion, for_ever)).wider(2)
+    over = base.met[:, base.node_at(diffusion.start)].any()
+    if over or not (fed_from_afar(base.finer(64), side, decay) >= 0).all():
+        return None
+    return DiffusionLaw(title, *refine(begin([base], solve), solve), {}, None)
 
 
 def beyond(level: Level) -> str:
@@ -101,13 +141,23 @@ def _level(base: Grid, grid: Grid, p: np.ndarray, lost: np.ndarray) -> Level:
     for i, x in enumerate(grid.axes):
         mass, atoms, density = _marginal(grid, p, i)
         nodes = base.axes[i][1:-1]
-        density = np.interp(nodes, x, density)
-        peak = max(density.max(), 1e-9 / np.ptp(x)) if sd[i] else np.inf
+        density = np.interp(_probes(base, i), subdivide(x, 2, True), subdivide(density, 2))
+        peak = max(density.max(), 1e-3 / np.ptp(x)) if sd[i] else np.inf
         parts.append((atoms, np.maximum(atoms, 10 * AIM[len(grid.axes)])))
         parts.append((np.interp(nodes, x, mass.cumsum() - mass / 2), np.ones(len(nodes))))
-        parts.append((density, np.full(len(nodes), peak)))
+        parts.append((density, np.full(len(density), peak)))
     values, sizes = (np.concatenate([np.ravel(x) for x in column]) for column in zip(*parts))
     return Level(grid, p, lost, values, sizes)
+
+
+def _probes(base: Grid, i: int) -> np.ndarray:
+    """Where a density is checked: up to each edge with noise, and in one variable between nodes."""
+    x, parts = base.axes[i], 2 if len(base.axes) == 1 else 1
+    low, high = (
+        0 if x[-k] == edge.at and edge.near > cell else parts
+        for k, (edge, cell) in enumerate(zip(base.diffusion.edges[i], np.diff(x)[[0, -1]]))
+    )
+    return subdivide(x, parts, True)[low : parts * (len(x) - 1) + 1 - high]
 
 
 def _sticks(grid: Grid, i: int) -> np.ndarray:
@@ -203,22 +253,24 @@ class DiffusionLaw(Law):
         values, weights = [], []
         for (grid, p), factor in zip(self._levels, WEIGHTS):
             held = np.flatnonzero(np.abs(p) > 1e-15)
-            each = max(16, int(500_000 * abs(factor)) // len(held))
-            count = np.arange(each * len(held))
-            strata = (count % each + (count // each * 2**0.5 + 0.5) % 1) / each
+            shares = (3e5 * np.abs(factor * p[held]) / np.abs(p).sum()).astype(int) + 8
+            node, each = np.repeat(held, shares), np.repeat(shares, shares)
+            count = np.arange(len(node))
+            # Evenly through each node's tent along one axis, and by the golden ratio on the other.
+            strata = (count % each + (node * 2**0.5 + 0.5) % 1) / each
             points = []
             for x, index, sticks, u in zip(
                 grid,
-                np.unravel_index(held, [*map(len, grid)]),
+                np.unravel_index(node, [*map(len, grid)]),
                 self._sticks,
                 (strata, count * (5**0.5 - 1) / 2 % 1),
             ):
-                index, last = np.repeat(index, each), len(x) - 1
+                last = len(x) - 1
                 tent = np.sign(u - 0.5) * (1 - np.sqrt(1 - np.abs(2 * u - 1)))
                 place = np.abs(index + tent * ~np.isin(index, np.array([0, last])[sticks]))
                 points.append(np.interp(last - np.abs(last - place), np.arange(len(x)), x))
             values.append(self._at(name, self._offset + np.column_stack(points) @ self._lift))
-            weights.append(np.repeat(p[held] * factor / each, each))
+            weights.append(p[node] * factor / each)
         return np.concatenate(values), np.concatenate(weights)
 
     def density(self, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -233,7 +285,7 @@ class DiffusionLaw(Law):
             i = int(moves.argmax())
             x, density = self._levels[-1][0][i], self._densities[i]
             if len(x) < 500:
-                x, density = subdivide(x, 4), subdivide(density, 4)
+                x, density = subdivide(x, 4, True), subdivide(density, 4).clip(0)
             y = self._at(name, self._offset + np.outer(x, self._lift[i]))
             x, y, density = (v[np.isfinite(y)] for v in (x, y, density))
             if abs(np.sign(np.diff(y)).sum()) == len(y) - 1:

@@ -12,6 +12,7 @@ from sdelab.guards import SdelabError, limits, warn
 
 # By the number of free variables: the error to stop at, and the one that earns a warning.
 AIM, ENOUGH = {1: 1e-5, 2: 3e-4}, {1: 1e-4, 2: 1e-3}
+MOST, _WIDE_JUMPS = 170_000, 50_000  # nodes; the second for the sharp scheme, whose solves are dear
 WEIGHTS = np.array([1, -12, 32]) / 21  # of cells 4h, 2h and h: the errors in h^2 and h^3 cancel
 
 
@@ -23,6 +24,7 @@ class Level(NamedTuple):
     lost: np.ndarray  # through each end
     figures: np.ndarray
     sizes: np.ndarray
+    cut: float = 0.0  # the error from where the grid ends, which finer cells would not cure
 
 
 def extrapolate(answers: Sequence[np.ndarray]) -> np.ndarray:
@@ -41,9 +43,10 @@ def distance(first: np.ndarray, second: np.ndarray, sizes: np.ndarray) -> float:
 Solve = Callable[[Grid, Grid], Level]  # from a coarsest grid and one made from it
 
 
-def begin(bases: Iterable[Grid], solve: Solve) -> list[Level]:
+def begin(bases: Iterable[Grid], solve: Solve, most: int = MOST) -> list[Level]:
     """The first few levels of the first grid that does well, or else of the best."""
     best: list[Level] = []
+    least = np.inf
     for base in bases:
         d = len(base.axes)
         try:
@@ -54,30 +57,44 @@ def begin(bases: Iterable[Grid], solve: Solve) -> list[Level]:
                 continue  # its spread swamps a law that travels
             levels += [solve(base, base.finer(2**k)) for k in range(2, 5 - d)]
         except SdelabError:
-            if not best and base.scheme == "cubic":
+            if not best and base.scheme == "sharp":
                 raise
             continue
-        if not best or _error(levels) < _error(best):
-            best = levels
-        if _error(best) < {1: 1e-3, 2: 1e-2}[d]:
+        if d == 2 and _error(levels) < 0.2:  # three coarse levels cannot tell which will do better
+            levels = _deepen(levels, solve, min(most, _WIDE_JUMPS))
+        # A cut stays, so it weighs more than an error that finer cells may remove.
+        if (fault := _error(levels) + 100 * levels[-1].cut / d**3) < least or not best:
+            best, least = levels, fault
+        if least < (1e-3 if d == 1 or len(best) > 3 else 1e-2):
             break
     return best
 
 
-def refine(levels: list[Level], solve: Solve, most: int) -> tuple[list[Level], float]:
-    """The last three levels that are worth having, on up to `most` nodes, and their error."""
+def _deepen(levels: list[Level], solve: Solve, most: int) -> list[Level]:
+    """Add levels of up to `most` nodes, until the error is small."""
     base = levels[0].grid
     d = len(base.axes)
-    while _error(levels) > AIM[d] and 2**d * levels[-1].grid.n < min(most, limits.states):
-        if levels[-1].grid.n > 30_000 and _error(levels) < 0.9 * ENOUGH[d]:
-            break  # the next level would take many seconds
+    most = min(most, limits.states, _WIDE_JUMPS if base.scheme == "sharp" else MOST)
+    if d == 2 and _error(levels) > 2:
+        return levels  # no grid in reach would do, and trying takes long
+    while _error(levels) > AIM[d] and 2**d * levels[-1].grid.n < most:
+        if levels[-1].grid.n > most / 10 and _error(levels) < 0.9 * ENOUGH[d]:
+            break  # the next level would be slow
         try:
             levels = [*levels, solve(base, base.finer(2 ** len(levels)))]
         except TooLarge:
             break
+    return levels
+
+
+def refine(levels: list[Level], solve: Solve, most: int = MOST) -> tuple[list[Level], float]:
+    """The last three levels that are worth having, on up to `most` nodes, and their error."""
+    levels, d = _deepen(levels, solve, most), len(levels[0].grid.axes)
     while len(levels) > 4 and _error(levels[:-1]) < _error(levels) < 0.1:
         levels = levels[:-1]  # rounding has undone the gain
-    error = _error(levels)  # it is relative to our answer, which may be far too large
+    error = (
+        _error(levels) + levels[-1].cut
+    )  # it is relative to our answer, which may be far too large
     return levels[-3:], max(error / (1 - error), 2 * AIM[d]) if error < 0.5 else np.inf
 
 

@@ -1,35 +1,48 @@
 """Rough solutions, on a grid that may be far too wide, which show where its nodes are needed."""
 
+from contextlib import suppress
+
 import numpy as np
 
+from sdelab.exact.chain import Chain
 from sdelab.exact.diffusions.grid import Grid
 from sdelab.exact.diffusions.placing import Survey
-from sdelab.exact.diffusions.pushing import stretches
-from sdelab.exact.linear import split, unchecked
+from sdelab.exact.linear import Solve, factorise, split, unchecked
+from sdelab.guards import SdelabError
 
 _PATIENCE = 1e13  # jumps after which a path is given up, so that no solve is singular
 
 
 def until_time(grid: Grid, end: float) -> Survey:
-    """Implicit steps to the time `end`: Euler's for rough jumps, or BDF2's, which blur less."""
-    p = grid.chain().start()
-    visits, stay = 0 * p, 1e-9 * p
-    memory = 0.5 * (grid.scheme == "cubic")
-    for early, late, now, carry in stretches(grid, None, end):
-        p = p if carry is None else p @ carry
-        visits, change = visits + p, 0 * p
-        steps = int(np.ceil((100 + 200 * memory) * (late - early) / end)) if late > early else 0
+    """Implicit Euler steps to the time `end`. They blur the law, so its tails are not missed."""
+    p, begins, most = grid.first_law(), grid.diffusion.begins, 100 // len(grid.axes)
+    first = p = p / p.sum()
+    visits, stay = p, 1e-9 * p
+    for stretch in grid.diffusion.stretches(begins, end):
+        early, late, now, changes = stretch
+        p = grid.carry(p, stretch) if changes else p
+        visits = visits + p
+        steps = int(np.ceil(most * (late - early) / (end - begins))) if late > early else 0
         for step in range(steps):
             if step == 0 or (grid.diffusion.timed and step % 4 == 0):
                 dt, middle = (late - early) / steps, (step + min(4, steps - step) / 2) / steps
                 chain = grid.chain(now | {"t": early + (late - early) * middle})
-                solve = unchecked(chain.rates, np.full(len(p), (1 + memory) / dt), chain.width)
-                total = chain.rates.sum(axis=1)
-            after = solve((p + memory * (p + change)) / dt, "T")
-            p, change = after, after - p
+                solve, total = _stepper(chain, 1 / dt), chain.rates.sum(axis=1)
+            p = solve(p / dt, "T")
             visits, stay = visits + p * dt * total, stay + p
-    p, visits, stay = (x[: grid.n] for x in (p, visits, stay / stay.sum()))
-    return Survey(np.abs(visits) + _tails(grid, p), [stay + p / 2], grid.closed)
+    p, visits, stay, first = (x[: grid.n] for x in (p, visits, stay / stay.sum(), first))
+    laws = [stay + p / 2, first] if begins else [stay + p / 2]
+    return Survey(np.abs(visits) + _tails(grid, p), laws, grid.closed)
+
+
+def _stepper(chain: Chain, rate: float) -> Solve:
+    """The solver of an implicit step, which is guarded only if rounding would swamp it."""
+    out = np.full(chain.rates.shape[0], rate)
+    solve = unchecked(chain.rates, out, chain.width)
+    if chain.width < 2 and not np.abs(solve(out) - 1).max() < 0.1:
+        with suppress(SdelabError):
+            return factorise(chain.rates, out, chain.width)
+    return solve
 
 
 def for_ever(grid: Grid, ending: bool = False) -> Survey:
@@ -60,9 +73,11 @@ def for_ever(grid: Grid, ending: bool = False) -> Survey:
     # The way from the start matters only if it decides how a path ends.
     lasts = not ending and (grid.diffusion.conditions or visits.sum() > 0.999 * _PATIENCE)
     weight = (_tails(grid, law) if lasts else spread(visits)) + spread(wells * (wells > 1e-6))
-    return Survey(
-        weight, [law] + [spread(wells / total[live])] * int(wells.sum() > 1e-3), ~escapes, ending
-    )
+    laws = [law, spread(wells / total[live])] if wells.sum() > 1e-3 else [law]
+    if ending and len(chain.met) > 1:  # the chances are settled where paths are still undecided
+        chances = np.array([solve(chain.rates[live] @ (1.0 * x)) for x in chain.outcomes()[:-2]])
+        laws += 2 * [law * spread((chances.sum(axis=0) - chances.max(axis=0)).clip(0))]
+    return Survey(weight, laws, ~escapes, ending)
 
 
 def _tails(grid: Grid, p: np.ndarray) -> np.ndarray:
