@@ -120,7 +120,9 @@ def equilibria(model: Reactions | SDE) -> Equilibria:
 
 def _classify(flow: Flow, x: np.ndarray, family: str, accuracy: float) -> Equilibrium:
     # A variable that only a wall keeps still has no eigenvalue: it is pressed in, or would leave.
-    held = flow.on_wall(x) & ~flow.vanishes(flow.drift, x)
+    held = flow.on_wall(x)
+    if held.any():
+        held &= ~flow.vanishes(flow.drift, x)
     leaves = held & ((flow.at(flow.drift, x) > 0) == (x == flow.walls[0]))
     jacobian = flow.at(flow.drift_slopes, x).reshape(len(x), -1)
     rows = [i for i in flow.kept if not held[i]]

@@ -121,7 +121,9 @@ class Flow:
 
     def is_root_between(self, x: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Whether the way between roots is all roots. Half way, there could just be a third."""
-        return self.is_root(x + (others - x) / np.e) & self.is_root(x + (others - x) * 0.997)
+        way = others - x
+        nearer, further = self.is_root(x + np.array([way / np.e, way * 0.997]))
+        return nearer & further
 
     def inside(self, expressions: Sequence[sp.Expr], x: np.ndarray) -> np.ndarray:
         """The values that `at` gives, but NaN outside the walls."""

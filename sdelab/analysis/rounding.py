@@ -10,7 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike
 
 from sdelab.equations.arithmetic import NUMPY, Number
-from sdelab.equations.evaluate import walk
+from sdelab.equations.evaluate import names_in, walk
 
 ROUNDING = 2e-15  # of one operation, with room to spare
 
@@ -70,6 +70,6 @@ class Rounded(NDArrayOperatorsMixin):
 
 def rounded(expression: sp.Expr, values: Mapping[str, ArrayLike]) -> Rounded:
     """Evaluate as every solver does, but keep track of the rounding."""
-    given = {s.name: cast(Number, Rounded.of(values[s.name])) for s in expression.free_symbols}
+    given = {name: cast(Number, Rounded.of(values[name])) for name in names_in(expression)}
     with np.errstate(all="ignore"):
         return Rounded.of(cast(Rounded, walk(expression, given, NUMPY)))

@@ -185,7 +185,8 @@ def _one_of_each(flow: Flow, roots: np.ndarray) -> list[tuple[np.ndarray, bool]]
             same = (near | frees[i]).all(axis=1) & (in_family | flow.is_root_between(x, roots))
         else:
             same = (near | (np.abs(roots - x) < 1e-2 * flow.scale)).all(axis=1)
-            same[same] = flow.is_root_between(x, roots[same])
+            if same.sum() > 1:
+                same[same] = flow.is_root_between(x, roots[same])
             same[i] = True
             x = min(
                 roots[same], key=lambda y: (np.count_nonzero(y), -np.isin(y, flow.numbers).sum())

@@ -4,7 +4,7 @@ One walk serves both, so every method and the exact solvers read a rate in the s
 """
 
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add, and_, eq, ge, gt, le, lt, mul, ne, or_
 from typing import cast
 
@@ -20,6 +20,21 @@ _Go = Callable[[sp.Basic], Number]
 _COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "==": eq, "!=": ne}
 _NAMED_AS_IN_NUMPY = {sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.Abs}
 
+# SymPy takes longer to answer these than NumPy does to work out a term.
+_KEPT = 2**14
+_float = lru_cache(_KEPT)(float)
+
+
+@lru_cache(_KEPT)
+def names_in(expression: sp.Basic) -> list[str]:
+    """The names whose values it needs."""
+    return [symbol.name for symbol in expression.free_symbols]
+
+
+@lru_cache(_KEPT)
+def _has_guard(factors: tuple[sp.Expr, ...]) -> bool:
+    return any(factor.has(sp.Piecewise, sp.log) for factor in factors)
+
 
 def evaluate(
     expression: sp.Basic, values: Mapping[str, ArrayLike], snap: bool = False
@@ -29,7 +44,7 @@ def evaluate(
     Nothing raises or warns: a root of a negative number is NaN. A constant comes back
     as a scalar, so broadcast where the shape matters. `snap` is as in `walk`.
     """
-    floats = {s.name: np.asarray(values[s.name], dtype=float) for s in expression.free_symbols}
+    floats = {name: np.asarray(values[name], dtype=float) for name in names_in(expression)}
     with np.errstate(all="ignore"):
         return cast(np.ndarray, walk(expression, floats, NUMPY, snap))
 
@@ -50,7 +65,7 @@ def walk(node: sp.Basic, values: Values, xp: Arithmetic, snap: bool = False) -> 
     if node in values:
         return values[node]
     if node.is_Number or node.is_NumberSymbol:
-        return xp.float64(float(node))
+        return xp.float64(_float(node))
     if node.is_Atom:  # true and false, or what algebra has made of sqrt(-1) and 1/0
         return xp.bool_(bool(node)) if node.is_Boolean else xp.float64(np.nan)
     if snap and node.is_Add and any(term.as_coeff_Mul()[0] < 0 for term in node.args):
@@ -180,7 +195,7 @@ def _quotient(factors: tuple[sp.Expr, ...], go: _Go, xp: Arithmetic) -> Number:
         else:
             above.append(go(factor))
     top = reduce(mul, above or [xp.float64(1)])
-    if any(factor.has(sp.Piecewise, sp.log) for factor in factors):
+    if _has_guard(factors):
         # A zero switches the whole term off: (t > 5)*sqrt(t - 5) at t = 1, X*log(X) at X = 0.
         top = xp.where(reduce(or_, [value == 0 for value in above], xp.bool_(False)), 0.0, top)
     # 0/0 is 0, so that a rate such as S*I/(S + I) is still zero when everybody is gone.
@@ -189,7 +204,7 @@ def _quotient(factors: tuple[sp.Expr, ...], go: _Go, xp: Arithmetic) -> Number:
 
 def _power(base: Number, exponent: sp.Expr, go: _Go, xp: Arithmetic) -> Number:
     """Small whole and half powers are products, which cost far less than a general power."""
-    halves = 2 * float(exponent) if exponent.is_Number else 0.0
+    halves = 2 * _float(exponent) if exponent.is_Number else 0.0
     if not (halves.is_integer() and 0 < halves <= 32):
         return xp.power(base, go(exponent))
     count, half = divmod(int(halves), 2)

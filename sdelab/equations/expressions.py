@@ -77,7 +77,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 def is_divisor(node: sp.Basic) -> bool:
     """Whether a factor stands below the line."""
-    return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
+    return bool(node.is_Pow and node.exp.is_Number and node.exp.is_extended_negative)
 
 
 def is_general_power(node: sp.Basic) -> bool:
