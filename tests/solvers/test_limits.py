@@ -87,8 +87,16 @@ def test_a_long_path_is_refused_as_it_grows(monkeypatch):
         sl.sample_path(sl.Reactions("0 -> X ; 1", {"X": 0}), 1e7)
 
 
+@pytest.fixture
+def hears_ctrl_c():
+    """A process that a shell starts in the background is deaf to it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_ends_a_run_and_its_threads(monkeypatch, threads):
+def test_ctrl_c_ends_a_run_and_its_threads(monkeypatch, hears_ctrl_c, threads):
     """The run would take days, so the test can end only by the interrupt."""
     real = kinds.share_out
 
