@@ -1,5 +1,6 @@
 """Settings for every test, and the tests that run in a lesson's kernel after its last cell."""
 
+import gc
 import os
 import re
 import runpy
@@ -13,6 +14,10 @@ import pytest
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 os.environ.pop("MPLBACKEND", None)
+
+# By default a tenth of the time goes on searching the libraries' objects for garbage.
+SELDOM = 50_000
+gc.set_threshold(SELDOM)
 
 # An answer must not lean on an earlier one, so each leaves the lesson's names as it found them.
 REMEMBER = "get_ipython().lesson_names = dict(globals())"
@@ -32,6 +37,11 @@ def pytest_configure():
     import matplotlib
 
     matplotlib.use("Agg")  # not through MPLBACKEND: kernels must keep the inline backend
+
+
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    return (yield) + 1  # one is usually waiting for a kernel or a server
 
 
 @pytest.fixture(autouse=True)
@@ -60,6 +70,7 @@ class InLessonKernel(pytest.Item):
             output_hook=collect,
             timeout=self.config.option.nbval_cell_timeout,
             allow_stdin=False,
+            store_history=False,
             stop_on_error=False,
         )
         if faults:
@@ -129,4 +140,6 @@ def pytest_runtest_setup(item):
     with pytest.MonkeyPatch.context() as patch:
         if item.path.suffix == ".ipynb":
             patch.setenv("SDELAB_PROGRESS", "0")
-        return (yield)
+        yield
+    if getattr(item, "cell_num", None) == 0:
+        item.parent.kernel.kc.execute(f"__import__('gc').set_threshold({SELDOM})", silent=True)
