@@ -56,6 +56,8 @@ def unchecked(rates: sparse.csr_array, out: np.ndarray, width: float) -> Solve:
             matrix[order][:, order].tocsc(),
             permc_spec="MMD_AT_PLUS_A" if cyclic else "NATURAL",
             diag_pivot_thresh=0,
+            relax=1,  # with so few jumps from a state, small blocks are a third quicker
+            panel_size=3,
             options={"SymmetricMode": True},
         )
     except RuntimeError:  # singular to rounding
