@@ -1,6 +1,7 @@
 """Diffusions against closed forms and quadrature. Each must be right within its own `error`."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -11,6 +12,9 @@ from scipy.integrate import quad
 
 import sdelab as sl
 from sdelab.exact import distribution, exit_times, quasi_stationary, stationary
+from sdelab.exact.diffusions.equation import Diffusion
+from sdelab.exact.diffusions.grid import Grid
+from sdelab.exact.diffusions.laws import check_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -43,6 +47,17 @@ AT_A_TIME = {
     "an instant": (sde("dX = -X dt + dW", 2), 1e-8, ou(2, 1, 1e-8)),
     "an age": (sde("dX = -X dt + dW", 200), 1e6, ou(200, 1, 1e6)),
     "weak noise": (sde("dX = -X dt + 0.02 dW", 1), 1, ou(1, 0.02, 1)),
+    "hardly any noise": (sde("dX = -X dt + 1e-5 dW", 1), 1, ou(1, 1e-5, 1)),
+    "a narrow, skewed law": (
+        sde("dX = X dt + 0.01*X dW", 1, calculus="stratonovich"),
+        4,
+        stats.lognorm(0.02, scale=np.exp(4)),
+    ),
+    "a narrow law and an event": (
+        sde("dX = 1 dt + 1e-4 dW | at 1: X = 2*X"),
+        2,
+        stats.norm(3, 1e-4 * 5**0.5),
+    ),
     "Ito": (sde("dX = X dW", 1), 1, stats.lognorm(1, scale=np.exp(-0.5))),
     "Stratonovich": (sde("dX = X dW", 1, calculus="stratonovich"), 1, stats.lognorm(1)),
     "a mirror": (sde("dX = dW", reflecting=HALF_LINE), 1, stats.halfnorm()),
@@ -83,6 +98,23 @@ def test_the_stationary_law(name):
 def test_quasi_stationary_laws():
     check(quasi_stationary(sde("dX = dW", 0.2), "abs(X) > 1"), stats.anglit(scale=4 / np.pi))
     check(quasi_stationary(sde("dX = -X dt + sqrt(X) dW", 2), "X <= 0"), stats.expon(scale=0.5))
+
+
+def test_a_quasi_stationary_law_that_a_steady_drift_holds():
+    check(quasi_stationary(sde("dX = -1 dt + dW", 1), "X <= 0"), stats.gamma(2))
+
+
+def test_a_narrow_law_does_not_step_over_a_bump():
+    law = distribution(sde("dX = 1/(1 + exp(-((X - 3)/0.1)^2)) dt + 1e-4 dW"), 10)
+    assert law.mean("X") == approx(10 - 0.1 * np.pi**0.5, rel=law.error)  # t is the integral of 1/f
+    assert law.error <= 1e-4
+
+
+def test_variance_that_leaves_the_grid_counts_in_the_error():
+    with warnings.catch_warnings(action="ignore"):
+        law = distribution(sde("dX = X dt + X dW", 1), 3)
+    assert law.var("X") == approx(np.exp(6) * np.expm1(3), rel=law.error)
+    assert law.error < 0.01
 
 
 def test_a_far_well_gets_its_share():
@@ -144,7 +176,7 @@ def test_exits(name):
     assert (exits.probability(until[0]), exits.mean_time()) == approx((chance, time), exits.error)
 
 
-@pytest.mark.parametrize("noise", [1, 0.05])
+@pytest.mark.parametrize("noise", [1, 0.05, 0.003])
 def test_the_inverse_gaussian(noise):
     exits, exact = (
         exit_times(sde(f"dX = 1 dt + {noise} dW"), "X > 1"),
@@ -152,6 +184,11 @@ def test_the_inverse_gaussian(noise):
     )
     shares = np.array([0, 0.01, 0.4, 0.9, 1])
     assert exits.cdf(exact.ppf(shares)) == approx(shares, abs=exits.error)
+
+
+def test_a_wait_of_1e27_is_exponential():
+    exits, waits = exit_times(sde("dX = -X dt + dW"), "X > 8"), np.array([0.1, 1, 3])
+    assert exits.cdf(waits * exits.mean_time()) == approx(stats.expon.cdf(waits), abs=exits.error)
 
 
 def test_an_infinite_mean_is_not_given_as_a_number():
@@ -208,6 +245,8 @@ def test_leaving_a_square():
         ),
         ("dX = -X dt + dW | dY = -3*Y dt + dW", [[-1, 0], [0, -3]], [[1], [1]], 1),
         ("dX = Y dt | dY = (-X - Y) dt + dW", [[0, 1], [-1, -1]], [[0], [1]], 0),
+        ("dX = Y dt | dY = (-X - Y) dt + 0.001 dW", [[0, 1], [-1, -1]], [[0], [0.001]], 3),
+        ("dX = Y dt + dW1 | dY = (-X - 0.2*Y) dt + dW2", [[0, 1], [-1, -0.2]], np.eye(2), 6),
     ],
 )
 def test_linear_pairs_with_shared_or_missing_noise(text, slopes, noises, t):
@@ -218,6 +257,13 @@ def test_linear_pairs_with_shared_or_missing_noise(text, slopes, noises, t):
     cov = settled - flow @ settled @ flow.T
     check(law, stats.norm(flow[0, 0], cov[0, 0] ** 0.5), most=1e-3)
     assert law.var("X + Y") == approx(cov.sum(), rel=law.error)
+
+
+def test_cells_too_large_for_any_path_to_leave_are_refused():
+    pair = Diffusion(sde("dX = Y dt + dW1 | dY = -X dt + dW2", 0, 0), None, None, 1)
+    grid = Grid(pair, [1e20 * np.arange(-3, 4)] * 2, np.zeros((2, 2), dtype=bool))
+    with pytest.raises(sl.SdelabError, match="too narrow"):
+        check_cells(grid, 1)
 
 
 def test_one_variable_goes_on_when_the_other_is_absorbed():

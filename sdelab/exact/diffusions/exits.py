@@ -10,7 +10,7 @@ from sdelab.exact.chain import Chain
 from sdelab.exact.diffusions.equation import Diffusion
 from sdelab.exact.diffusions.following import head_start
 from sdelab.exact.diffusions.grid import Grid
-from sdelab.exact.diffusions.laws import beyond
+from sdelab.exact.diffusions.laws import beyond, check_cells
 from sdelab.exact.diffusions.placing import place
 from sdelab.exact.diffusions.pushing import TOLERANCE
 from sdelab.exact.diffusions.refining import (
@@ -98,6 +98,7 @@ class DiffusionExits(Exits):
             values[times == 0] = 0
 
         def solve(_: Grid, grid: Grid) -> Level:
+            check_cells(grid, times[during][-1])
             chain, spans = grid.chain(), times[during] - grid.diffusion.begins
             watch = sparse.csr_array(chain.outcomes(), dtype=float)
             seen = project(chain, grid.first_law(), spans, watch, 30 * TOLERANCE[d])

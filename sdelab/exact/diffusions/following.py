@@ -26,6 +26,7 @@ from sdelab.solvers.methods.ode import LSODA_LOCK
 _POINTS, _NEAR = {1: 63, 2: 47}, {1: 10, 2: 4}
 _REACH, _CLEAR = 10, 8  # in standard deviations: of the points, and from an obstacle
 _RENEWALS = 1e5  # times that noise may renew the law before its far tails could matter
+_BENT = 2  # a normal law that has bent so much tells nothing more of the true one
 _BLUR = 1e-10  # the width that the start is given, relative to the size of each variable
 _STEPS = 3000  # the most in one stretch of time
 
@@ -124,7 +125,7 @@ class Frame:
             change = self._change(pose._replace(p=self.normal), now)
             dt = pose.time - course[-1].time
             rates = np.linalg.eigvalsh(change.widening)
-            if (renewals := renewals + dt * rates[-1]) > _RENEWALS:
+            if (renewals := renewals + dt * rates[-1]) > _RENEWALS or sum(bends) > _BENT:
                 break
             bends.append(dt * np.abs(change.p).sum())
             fading.append(dt * rates[0])

@@ -50,8 +50,8 @@ class Grid:
 
     The "fitted" scheme is exact for the climb against a constant drift, which suits barriers. The
     "sharp" one carries the drift to seventh order, which suits weak noise, but has some negative
-    rates. So has either with shared noise. The other two are for surveys: "cubic" is a cheaper
-    "sharp", and "rough" is "fitted" with as much sharing dropped as it takes to have none negative.
+    rates. So has either with shared noise. "cubic" is a cheaper "sharp", for exit times and
+    surveys. "rough" is "fitted" with as much sharing dropped as it takes to have none negative.
     """
 
     diffusion: Diffusion

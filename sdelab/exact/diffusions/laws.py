@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
+from scipy.interpolate import CubicSpline, KroghInterpolator
 
 from sdelab.equations.expressions import Mod
 from sdelab.equations.quantities import Quantities
@@ -45,11 +46,8 @@ def at_time(diffusion: Diffusion, t: float, title: str) -> DiffusionLaw:
     """The law at time t, from the forward equation."""
 
     def solve(base: Grid, grid: Grid) -> Level:
+        check_cells(grid, t)
         p = push(grid, t)
-        if t and p.max() > 1 - 1e-12 and len(grid.axes) == 2:
-            chain = grid.chain()
-            if p.argmax() == chain.first and chain.rates[[chain.first]].nnz:
-                raise TooLarge("The law is too narrow for any grid that was found. Simulate it.")
         level = _level(base, grid, p[: grid.n], p[grid.n :])
         return level._replace(cut=_lost_variance(level))
 
@@ -65,6 +63,17 @@ def at_time(diffusion: Diffusion, t: float, title: str) -> DiffusionLaw:
             "time, or give the model a wall."
         )
     return DiffusionLaw(title, levels, error, diffusion.params_at(t), t)
+
+
+def check_cells(grid: Grid, t: float) -> None:
+    """Refuse cells so large that no path leaves the start. Every level would agree on that."""
+    diffusion = grid.diffusion
+    if len(grid.axes) == 2 and t and (start := grid.node_at(diffusion.start)) is not None:
+        found = [diffusion.coefficients(diffusion.start[None], {"t": s}) for s in (t / 7, t)]
+        ways = np.max([np.abs(f[:, 0]) * t + np.sqrt(np.diag(a[..., 0]) * t) for f, a in found], 0)
+        cells = np.array([min(grid.gaps(i, 1)[start], grid.gaps(i, -1)[start]) for i in (0, 1)])
+        if ways.any() and (ways < 1e-4 * cells).all():
+            raise TooLarge("The law is too narrow for any grid that was found. Simulate it.")
 
 
 def _lost_variance(level: Level) -> float:
@@ -141,7 +150,8 @@ def _level(base: Grid, grid: Grid, p: np.ndarray, lost: np.ndarray) -> Level:
     for i, x in enumerate(grid.axes):
         mass, atoms, density = _marginal(grid, p, i)
         nodes = base.axes[i][1:-1]
-        density = np.interp(_probes(base, i), subdivide(x, 2, True), subdivide(density, 2))
+        places = np.interp(_probes(base, i), np.arange(base.shape[i]), x.searchsorted(base.axes[i]))
+        density = CubicSpline(np.arange(len(x)), density)(places)
         peak = max(density.max(), 1e-3 / np.ptp(x)) if sd[i] else np.inf
         parts.append((atoms, np.maximum(atoms, 10 * AIM[len(grid.axes)])))
         parts.append((np.interp(nodes, x, mass.cumsum() - mass / 2), np.ones(len(nodes))))
@@ -151,13 +161,16 @@ def _level(base: Grid, grid: Grid, p: np.ndarray, lost: np.ndarray) -> Level:
 
 
 def _probes(base: Grid, i: int) -> np.ndarray:
-    """Where a density is checked: up to each edge with noise, and in one variable between nodes."""
-    x, parts = base.axes[i], 2 if len(base.axes) == 1 else 1
+    """Where a density is checked, counted in cells of `base`: up to each edge that has noise.
+
+    In one variable some of the places are nodes of no level, so that interpolation is checked too.
+    """
+    x, parts = base.axes[i], 3 if len(base.axes) == 1 else 1
     low, high = (
         0 if x[-k] == edge.at and edge.near > cell else parts
         for k, (edge, cell) in enumerate(zip(base.diffusion.edges[i], np.diff(x)[[0, -1]]))
     )
-    return subdivide(x, parts, True)[low : parts * (len(x) - 1) + 1 - high]
+    return np.arange(low, parts * (len(x) - 1) + 1 - high) / parts
 
 
 def _sticks(grid: Grid, i: int) -> np.ndarray:
@@ -173,12 +186,11 @@ def _marginal(grid: Grid, p: np.ndarray, i: int) -> tuple[np.ndarray, np.ndarray
     density = mass / np.convolve(np.diff(x), [0.5, 0.5])
 
     def continued(at: int, step: int) -> float:
-        near, far = at + step, at + 2 * step
-        slope = (density[near] - density[far]) / (x[near] - x[far])
-        return density[near] + slope * (x[at] - x[near])
+        near = at + step * np.arange(1, 4)
+        return float(KroghInterpolator(x[near] - x[at], density[near])(0))
 
     # An end may hold an atom, and a node on a kink holds too much or too little.
-    for at in map(int, np.flatnonzero(np.isin(x[2:-2], grid.diffusion.knots[i])) + 2):
+    for at in map(int, np.flatnonzero(np.isin(x[3:-3], grid.diffusion.knots[i])) + 3):
         density[at] = (continued(at, -1) + continued(at, 1)) / 2
     density[[0, -1]] = np.where(sticks, [continued(0, 1), continued(-1, -1)], density[[0, -1]])
     return mass, mass[[0, -1]] * sticks, density
@@ -186,8 +198,9 @@ def _marginal(grid: Grid, p: np.ndarray, i: int) -> tuple[np.ndarray, np.ndarray
 
 def _density(x: np.ndarray, coarse: np.ndarray, middle: np.ndarray, fine: np.ndarray) -> np.ndarray:
     """The finest density, corrected by extrapolation at the nodes that the levels share."""
-    density = fine + WEIGHTS[0] * subdivide(coarse - fine[::4], 4)
-    density += WEIGHTS[1] * subdivide(middle - fine[::2], 2)
+    # The error in h^2 goes first, since it is known at twice as many nodes as the rest.
+    density = fine + subdivide(fine[::2] - middle, 2) / 3
+    density += subdivide(extrapolate([coarse, middle[::2], fine[::4]]) - density[::4], 4)
     # The first few nodes from an edge without noise are never right, but may be too near to matter.
     for cell in np.array([[0], [-1]]) + np.outer([1, -1], np.arange(len(x) // 50)):
         if len(cell) and np.ptp(x[cell]) * (density[cell].max() + 1 / np.ptp(x)) < 1e-6:

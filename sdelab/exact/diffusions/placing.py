@@ -38,7 +38,7 @@ def place(diffusion: Diffusion, survey: Callable[[Grid], Survey]) -> Iterator[Gr
         yield replace(_improve(pilot, survey)[0], scheme="sharp")
         if d == 2:
             return
-    yield replace(grid, scheme="sharp")
+    yield replace(grid, scheme="cubic" if found.whole else "sharp")
 
 
 def _improve(pilot: Grid, survey: Callable[[Grid], Survey]) -> tuple[Grid, bool, Survey]:
