@@ -10,7 +10,7 @@ _PATHS = 20_000
 
 
 def report() -> bool:
-    return all([_against_simulation(), _against_py_pde()])
+    return all([_against_simulation(), _weak_noise(), _against_py_pde()])
 
 
 def _against_simulation() -> bool:
@@ -40,6 +40,43 @@ def _against_simulation() -> bool:
         )
         agreed &= abs(found.value - mean) < 4 * found.stderr + 0.01 * mean  # the step's bias
     return agreed
+
+
+def _weak_noise() -> bool:
+    """Laws that travel hundreds of times their own width, each with a closed form for X."""
+    table("Laws at a time, under weak noise", "Model", "Seconds", "Its error", "True error")
+    spin = "dX = Y dt + 0.001 dW1 \n dY = -X dt + 0.001 dW2"
+    bent = "dX = X*log(Y) dt + 0.01*X dW1 \n dY = -Y*log(X) dt + 0.01*Y dW2"  # spins in the logs
+    cases = {
+        "Ornstein–Uhlenbeck": (
+            sl.SDE("dX = -X dt + 0.001 dW", {"X": 1}),
+            stats.norm(np.exp(-4), 0.001 * np.sqrt(-np.expm1(-8) / 2)),
+        ),
+        "exponential growth": (
+            sl.SDE("dX = X dt + 0.01*X dW", {"X": 1}, calculus="stratonovich"),
+            stats.lognorm(0.02, scale=np.exp(4)),
+        ),
+        "linear cycle, two variables": (
+            sl.SDE(spin, {"X": 1, "Y": 0}),
+            stats.norm(np.cos(4), 0.002),
+        ),
+        "nonlinear cycle, two variables": (
+            sl.SDE(bent, {"X": np.e, "Y": 1}, calculus="stratonovich"),
+            stats.lognorm(0.02, scale=np.exp(np.cos(4))),
+        ),
+    }
+    honest = True
+    for name, (model, truth) in cases.items():
+        seconds, law = best_of(lambda m=model: sl.exact.distribution(m, 4))
+        x, density = law.density("X")
+        error = max(
+            abs(law.mean("X") / truth.mean() - 1),
+            abs(law.var("X") / truth.var() - 1),
+            np.abs(density - truth.pdf(x)).max() / density.max(),
+        )
+        row(name, f"{seconds:.2f}", f"{law.error:.0e}", f"{error:.0e}")
+        honest &= error <= law.error
+    return honest
 
 
 def _against_py_pde() -> bool:
