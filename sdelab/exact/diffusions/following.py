@@ -27,7 +27,9 @@ _POINTS, _NEAR = {1: 63, 2: 47}, {1: 10, 2: 4}
 _REACH, _CLEAR = 10, 8  # in standard deviations: of the points, and from an obstacle
 _RENEWALS = 1e5  # times that noise may renew the law before its far tails could matter
 _BENT = 2  # a normal law that has bent so much tells nothing more of the true one
+_FORGOTTEN = 11.5  # factors of e by which a disturbance fades before it no longer counts
 _BLUR = 1e-10  # the width that the start is given, relative to the size of each variable
+_EARLY = 1e-12  # a stretch's last pose is dated so much early, to come before any event
 _STEPS = 3000  # the most in one stretch of time
 
 
@@ -62,14 +64,15 @@ def head_start(diffusion: Diffusion, end: float) -> Diffusion:
     """The same process, begun at the last time up to `end` to which a frame can follow it."""
     frame, d = Frame(diffusion, end), len(diffusion.free)
     with LSODA_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        course, bends, memory = frame.scout()
+        course, bends, faded = frame.scout()
         times, centres, shapes, *_ = map(np.array, zip(*course))
         strides = np.diff(centres, axis=0, prepend=centres[:1]) / np.linalg.norm(shapes, axis=2)
         # A grid must resolve the way that the law has come, so far as it is not forgotten.
-        travel = np.cumsum(np.linalg.norm(strides, axis=1) * (memory > 1e-5))
-        # The law is as good as normal until it has bent, unless later noise smooths that out.
-        smoothed = bends.sum() < 0.01 and bends @ memory**3 < AIM[d] / 5
-        normal = smoothed | (bends.cumsum() < AIM[d] / 5)
+        travel = np.cumsum(np.linalg.norm(strides, axis=1) * (faded[-1] - faded < _FORGOTTEN))
+        # A bend may be ignored if noise smooths it out while the law is still nearly normal.
+        slight = bends.cumsum() < 0.01
+        lasting = bends * np.exp(3 * (faded - faded[slight][-1]).clip(None, 0))
+        normal = slight & (lasting.cumsum() < AIM[d] / 5)
         last = course[normal.sum() - 1]._replace(p=frame.normal)
         if not normal.all() and travel[-1] > _NEAR[d]:
             last = frame.follow(last, arrival=times[travel.searchsorted(travel[-1] - 2)])
@@ -115,22 +118,22 @@ class Frame:
     def scout(self) -> tuple[list[Pose], np.ndarray, np.ndarray]:
         """The course of the frame alone, and two figures for each pose.
 
-        They are how far the step to it would bend a normal law, and the share of a disturbance
-        there that the last pose remembers.
+        They are how far the step to it would bend a normal law, and by how many factors of e the
+        noise has faded a disturbance since the start.
         """
         blur = np.diag(_BLUR * self.size)
         course, bends, fading = [Pose(0.0, self.diffusion.start, blur, blur)], [0.0], [0.0]
         renewals = 0.0
         for pose, now in self._walk(course[0]):
             change = self._change(pose._replace(p=self.normal), now)
-            dt = pose.time - course[-1].time
+            dt = max(pose.time * (1 - 2 * _EARLY) - course[-1].time, 0)
             rates = np.linalg.eigvalsh(change.widening)
             if (renewals := renewals + dt * rates[-1]) > _RENEWALS or sum(bends) > _BENT:
                 break
             bends.append(dt * np.abs(change.p).sum())
             fading.append(dt * rates[0])
             course.append(pose)
-        return course, np.array(bends), np.exp(np.cumsum(fading) - sum(fading))
+        return course, np.array(bends), np.cumsum(fading)
 
     def follow(self, pose: Pose, arrival: float) -> Pose:
         """The last pose that holds the law. A long stay after its `arrival` is left to a grid."""
@@ -164,7 +167,7 @@ class Frame:
                 continue
             first = pose
             for pose in islice(self._steps(first, stretch), _STEPS):
-                time = min(pose.time, stretch.late * (1 - 1e-12))
+                time = min(pose.time, stretch.late * (1 - _EARLY))
                 yield pose._replace(time=time), stretch.at(time)
             if pose.time < stretch.late:
                 return
