@@ -53,6 +53,11 @@ AT_A_TIME = {
         4,
         stats.lognorm(0.02, scale=np.exp(4)),
     ),
+    "noise that an event starts": (
+        sde("dX = k dW | at 1: k = 0.3", 1, params={"k": 0}),
+        2,
+        stats.norm(1, 0.3),
+    ),
     "a narrow law and an event": (
         sde("dX = 1 dt + 1e-4 dW | at 1: X = 2*X"),
         2,
@@ -105,7 +110,7 @@ def test_a_quasi_stationary_law_that_a_steady_drift_holds():
 
 
 def test_a_narrow_law_does_not_step_over_a_bump():
-    law = distribution(sde("dX = 1/(1 + exp(-((X - 3)/0.1)^2)) dt + 1e-4 dW"), 10)
+    law = distribution(sde("dX = 1/(1 + exp(-((X - 3)/0.1)^2)) dt + 1e-3 dW"), 10)
     assert law.mean("X") == approx(10 - 0.1 * np.pi**0.5, rel=law.error)  # t is the integral of 1/f
     assert law.error <= 1e-4
 

@@ -289,8 +289,8 @@ class Diffusion:
             length = abs(at - start) or abs(at) or 1.0
             d = max(1e-13 * length, 1e-11 * abs(at))
             lines = [self._line(i, at - side * step) for step in (0, d, 1000 * d, -d)]
-            times = np.repeat(np.linspace(0, self.end, 7)[None], len(lines[0]) // 7, axis=0)
-            found = [self.coefficients(line, {TIME.name: times.ravel()}) for line in lines]
+            now = {name: np.resize(x, len(lines[0])) for name, x in self._instants.items()}
+            found = [self.coefficients(line, now) for line in lines]
             inward, inward1, inward2, beyond = (-side * f[i] for f, _ in found)
             noise, noise1, noise2, noise_beyond = (a[i, i] for _, a in found)
             # Feller's test, from how the coefficients behave as the distance d goes to zero.
@@ -324,13 +324,23 @@ class Diffusion:
                 walls.append(Edge(0.0 - offset / slopes[i], "mirror"))
         return min(walls, key=lambda wall: side * wall.at)
 
+    @cached_property
+    def _instants(self) -> dict[str, np.ndarray]:
+        """The time and the parameters at a sample of instants, at which an edge must hold."""
+        nows: list[Now] = [
+            self.params_at(t) | {TIME.name: t} for t in np.unique(np.linspace(0, self.end, 7))
+        ]
+        spans = [*self.stretches(0, self.end)]
+        nows += [x.at((x.early + x.late) / 2) for x in spans[:: len(spans) // 100 + 1]]
+        return {name: np.array([now[name] for now in nows]) for name in nows[0]}
+
     def _line(self, i: int, at: float) -> np.ndarray:
-        """Points across the other variable's range with this one at `at`, each seven times."""
+        """Points across the other variable's range with this one at `at`, once an instant."""
         steps = np.outer([-100, -3, -0.7, -0.1, 0, 0.1, 0.7, 3, 100], np.abs(self.start) + 1)
         low, high = np.array([[edge.at for edge in pair] for pair in self.edges]).T
         points = self.start + steps.clip(0.99 * (low - self.start), 0.99 * (high - self.start))
         points[:, i] = at
-        return np.repeat(points, 7, axis=0)
+        return np.repeat(points, len(self._instants[TIME.name]), axis=0)
 
 
 def _after(changes: Mapping[str, sp.Expr], params: dict[str, float], t: float) -> dict[str, float]:

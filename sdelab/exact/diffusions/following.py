@@ -112,7 +112,8 @@ class Frame:
         self.obstacles = []
         for edges, knots in zip(diffusion.edges, diffusion.knots):
             places = np.append(knots, [edge.at for edge in edges])
-            harmless = np.isin(places, [edge.at for edge in edges if not edge.reached])
+            # Towards these the noise fades away, which cuts the law's tail short.
+            harmless = np.isin(places, [x.at for x in edges if x.near < np.inf and not x.reached])
             self.obstacles.append((places, np.where(harmless, 3, _CLEAR)))
 
     def scout(self) -> tuple[list[Pose], np.ndarray, np.ndarray]:
