@@ -51,7 +51,11 @@ class Kernel:
         self.manager.start_kernel(
             cwd=str(scratch.folder),
             env=scratch.variables,
-            extra_arguments=["--HistoryManager.enabled=False", f"--ext={EXTENSION}"],
+            extra_arguments=[
+                "--HistoryManager.enabled=False",
+                "--InteractiveShell.xmode=Minimal",  # an unread traceback would use a cell's time
+                f"--ext={EXTENSION}",
+            ],
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
