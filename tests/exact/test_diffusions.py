@@ -53,6 +53,11 @@ AT_A_TIME = {
         4,
         stats.lognorm(0.02, scale=np.exp(4)),
     ),
+    "a law that outgrows its frame": (
+        sde("dX = 2*X dt + 0.16*X dW", 1, calculus="stratonovich"),
+        3,
+        stats.lognorm(0.16 * 3**0.5, scale=np.exp(6)),
+    ),
     "noise that an event starts": (
         sde("dX = k dW | at 1: k = 0.3", 1, params={"k": 0}),
         2,

@@ -43,6 +43,7 @@ class Onset(NamedTuple):
 
     time: float
     density: Callable[[np.ndarray], np.ndarray]
+    error: float  # the share of the variance in the tails that the density leaves out
 
 
 class Stretch(NamedTuple):

@@ -82,7 +82,7 @@ def head_start(diffusion: Diffusion, end: float) -> Diffusion:
     if not (helps and (np.linalg.solve(last.shape, last.blur) ** 2).sum() < AIM[d] / 10):
         return diffusion
     later = copy(diffusion)
-    later.start, later.onset = last.centre, Onset(last.time, frame.density(last))
+    later.start, later.onset = last.centre, frame.onset(last)
     return later
 
 
@@ -143,20 +143,22 @@ class Frame:
                 break
         return pose
 
-    def density(self, pose: Pose) -> Callable[[np.ndarray], np.ndarray]:
-        """The law's density at any points: Fourier's interpolation, and then a spline's."""
+    def onset(self, pose: Pose) -> Onset:
+        """The law, with its density at any points from Fourier's interpolation and a spline's."""
         finer = np.linspace(-_REACH, _REACH, 4 * len(self.axis) - 3)
         spread = np.sinc((finer[:, None] - self.axis) / self.gap) / self.gap
         values = spread @ pose.p.reshape(len(self.axis), -1)
         values = values @ spread.T if self.d == 2 else values[:, 0]
-        values /= abs(np.linalg.det(pose.shape))
+        ripples = max(-2 * values.min(), 0)
+        dropped = pose.p * (pose.p < ripples * self.gap**self.d)
+        volume = abs(np.linalg.det(pose.shape))
 
         def at(points: np.ndarray) -> np.ndarray:
             y = np.linalg.solve(pose.shape, (points - pose.centre).T)
             found = ndimage.map_coordinates(values, 4 * (y + _REACH) / self.gap, order=5)
-            return found * (found > max(-2 * values.min(), 0))  # the rest is ripples
+            return found * (found > ripples) / volume
 
-        return at
+        return Onset(pose.time, at, float(np.abs(self.y**2 @ dropped).max()))
 
     def _walk(self, pose: Pose) -> Iterator[tuple[Pose, Now]]:
         """Poses for as long as the frame holds. None but the last is at the time of an event."""
@@ -305,5 +307,5 @@ class Frame:
         if len(pose.p):
             waves = np.abs(np.fft.fftshift(np.fft.fftn(pose.p.reshape([len(self.axis)] * self.d))))
             unresolved = waves.ravel()[self.rim].max() + 10 * np.abs(pose.p[self.rim]).sum()
-            return unresolved < AIM[self.d] / 3
+            return unresolved < AIM[self.d] / 20
         return bool((sd > 1e-12 * np.abs(pose.centre)).all())

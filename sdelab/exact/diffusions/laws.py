@@ -62,6 +62,8 @@ def at_time(diffusion: Diffusion, t: float, title: str) -> DiffusionLaw:
             "They explode, or reach a place where the equation is not a number. Use a shorter "
             "time, or give the model a wall."
         )
+    if diffusion.onset:  # a tail that is stretched later counts for more
+        error = max(error, 3 * diffusion.onset.error)
     return DiffusionLaw(title, levels, error, diffusion.params_at(t), t)
 
 
