@@ -1,5 +1,6 @@
 """Settings for every test, and the tests that run in a lesson's kernel after its last cell."""
 
+import compileall
 import gc
 import os
 import re
@@ -36,6 +37,8 @@ assert runpy.run_path({str(TESTS / "driving.py")!r})["drive_all"](), "The lesson
 def pytest_configure():
     import matplotlib
 
+    # Under PYTHONDONTWRITEBYTECODE each of a hundred processes would compile the package again.
+    compileall.compile_dir(TESTS.parent / "sdelab", quiet=2)
     matplotlib.use("Agg")  # not through MPLBACKEND: kernels must keep the inline backend
 
 

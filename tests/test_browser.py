@@ -16,6 +16,7 @@ CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
+    "--disable-gpu",  # which, without one, is imitated at great cost
     "--disable-sync",
     "--disable-quic",
     "--no-first-run",
