@@ -2,14 +2,13 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from serving import free_port, wait_for
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
@@ -30,9 +29,7 @@ pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="There is no Chromium o
 @contextmanager
 def lab(folder):
     """Run `sdelab lab` with its own settings folders, and yield its address."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     token = os.urandom(16).hex()
     homes = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     env = os.environ | {name: str(folder / name) for name in homes} | {"JUPYTER_TOKEN": token}
@@ -53,12 +50,7 @@ def lab(folder):
     log = folder / "lab.log"
     with log.open("w") as out, subprocess.Popen(words, env=env, stdout=out, stderr=out) as server:
         try:
-            deadline = time.monotonic() + PATIENCE
-            while "is running at" not in log.read_text("utf-8", "replace"):
-                assert server.poll() is None and time.monotonic() < deadline, log.read_text(
-                    "utf-8", "replace"
-                )
-                time.sleep(0.2)
+            wait_for(server, port, log)
             yield f"http://127.0.0.1:{port}/?token={token}"
         finally:
             server.terminate()

@@ -1,6 +1,5 @@
 import json
 import os
-import socket
 import subprocess
 import sys
 import time
@@ -10,6 +9,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 from jupyterlab.labapp import LabApp
+from serving import free_port, wait_for
 
 from sdelab.course import lab
 from sdelab.solvers.engine import kernel
@@ -57,9 +57,7 @@ def test_lab_serves_the_first_lesson_from_a_wheel(installed, tmp_path):
     rival = tmp_path / "jupyter" / "kernels" / "python3"
     rival.mkdir(parents=True)
     (rival / "kernel.json").write_text('{"argv": ["other-python"], "display_name": "Other"}')
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     homes = ("JUPYTER_PATH", "JUPYTER_DATA_DIR", "JUPYTER_CONFIG_DIR")
     env = os.environ | dict.fromkeys(homes, str(tmp_path / "jupyter"))
     env["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
@@ -78,13 +76,7 @@ def test_lab_serves_the_first_lesson_from_a_wheel(installed, tmp_path):
         return json.load(build_opener(ProxyHandler({})).open(request, timeout=120))
 
     try:
-        for _ in range(1500):
-            if (
-                "Control-C" in (tmp_path / "log").read_text("utf-8", "replace")
-                or server.poll() is not None
-            ):
-                break
-            time.sleep(0.2)
+        wait_for(server, port, tmp_path / "log")
         assert f"/lab/tree/{LESSONS[0]}?token=" in (tmp_path / "log").read_text("utf-8", "replace")
         served = ask("api/contents")["content"]
         assert sorted(entry["name"] for entry in served) == LESSONS
