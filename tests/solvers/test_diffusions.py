@@ -222,7 +222,17 @@ def test_a_rate_that_is_negative_only_between_counts_is_quietly_zero():
     assert sl.simulate(model, 0.1, method="euler", dt=0.1)["P"][0, -1] == pytest.approx(0.55)
 
 
-@pytest.mark.parametrize(("rate", "k"), [("X*(1 - X/k)", 10), ("k*X", -1)])
+@pytest.mark.parametrize(
+    ("rate", "k"),
+    [
+        ("X*(1 - X/k)", 10),
+        ("k*X", -1),
+        ("X*hill(X - 15, k, 1)", 5),
+        ("X*hill(X, k, 1)", -20),
+        ("min(X, k - X)", 10),
+        ("X*(exp(-X) - k)", 1),
+    ],
+)
 def test_a_rate_that_is_negative_at_whole_counts_warns(rate, k):
     model = sl.Reactions(f"X -> 2 X ; {rate}", {"X": 12}, {"k": k})
     with pytest.warns(sl.SdelabWarning, match="negative even at whole counts"):

@@ -198,19 +198,19 @@ def power(w: Vectors, x: Value, y: Value) -> Value:
     whole = w.floor(y)
     half = (y - whole).equals(0.5) & (y > 0) & (y < 3)
     few = half | (y.equals(whole) & (y > 0) & (y <= 4))
-    last = w.where(whole.equals(4), x * x, w.where(whole.equals(1) | whole.equals(3), x, 1))
-    product = w.where(whole >= 2, x * x, 1) * last
-    quick = w.amend([product], half, lambda: [w.abs(product * w.sqrt(x))])
-    slow = ~few | x.equals(-math.inf)
+    squares = ~few & w.floor(2 * y).equals(2 * y) & (y > 0)
 
-    def other() -> list[Value]:
-        modest = (w.abs(y) < 16) & (x > 1e-18) & (x < 1e18)
-        squares = w.floor(2 * y).equals(2 * y) & (y > 0)
-        found = w.amend([x], squares, lambda: [_by_squaring(w, x, y)])
-        found = w.amend(found, ~squares, lambda: [w.call(_modest_power, x, y)])
-        return w.amend(found, slow & ~modest, lambda: [w.call(_any_power, x, y, rare=True)])
+    def by_products() -> list[Value]:
+        last = w.where(whole.equals(4), x * x, w.where(whole.equals(1) | whole.equals(3), x, 1))
+        product = w.where(whole >= 2, x * x, 1) * last
+        return w.amend([product], half, lambda: [w.abs(product * w.sqrt(x))])
 
-    return w.amend(quick, slow, other)[0]
+    found = w.amend([x], few, by_products)
+    found = w.amend(found, squares, lambda: [_by_squaring(w, x, y)])
+    found = w.amend(found, ~few & ~squares, lambda: [w.call(_modest_power, x, y)])
+    low = w.where(few, -1.7976931348623157e308, w.where(w.abs(y) < 16, 1e-18, math.inf))
+    unusual = ~((x >= low) & (x <= w.where(few, math.inf, 1e18)))
+    return w.amend(found, unusual, lambda: [w.call(_any_power, x, y, rare=True)])[0]
 
 
 @cache

@@ -7,7 +7,7 @@ import sympy as sp
 
 from sdelab.equations.counts import jump_rate
 from sdelab.equations.evaluate import evaluate
-from sdelab.equations.expressions import TIME, Draw, Mod
+from sdelab.equations.expressions import TIME, Draw, Hill, Mod
 from sdelab.equations.model import Model
 from sdelab.equations.sde import SDE
 from sdelab.guards import warn
@@ -100,6 +100,9 @@ def _jumps(request: Request, noise: sp.Expr) -> bool:
 
 
 def _plainly_positive(node: sp.Basic) -> bool:
-    if node.is_Add or node.is_Mul:
+    """Whether it cannot be negative unless a name is, so that a step need not work it out twice."""
+    if node.is_Add or node.is_Mul or node.func in (Hill, sp.Min):
         return all(map(_plainly_positive, node.args))
+    if node.func in (sp.exp, sp.Abs):
+        return True
     return _plainly_positive(node.base) if node.is_Pow else bool(node.is_Symbol or node.is_positive)
