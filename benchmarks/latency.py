@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -32,14 +33,15 @@ def _session(cache: str) -> list[float]:
 def report() -> bool:
     table("Waiting times", "Wait", "Seconds")
     pairs = []
-    for _ in range(3):
+    for _ in range(7):
         with tempfile.TemporaryDirectory() as cache:
             pairs.append((_session(cache), _session(cache)))
     cold, warm = ([min(column) for column in zip(*sessions)] for sessions in zip(*pairs))
     row("`import sdelab`", f"{warm[0]:.2f}")
     row("First result after installing", f"{cold[1]:.1f}")
     row("First result of a later session", f"{warm[1]:.2f}")
-    ratio = (cold[0] + cold[1]) / (warm[0] + warm[1])
+    # Within pairs, since the machine's speed drifts from one pair to the next.
+    ratio = statistics.median(sum(first[:2]) / sum(later[:2]) for first, later in pairs)
     row("After installing over a later session, with the import (a ratio)", f"{ratio:.1f}")
     row("First result of another new model", f"{warm[2]:.2f}")
     sis, alphas = sl.models.sis(), itertools.count(0.001, 1e-6)

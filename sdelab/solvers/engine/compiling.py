@@ -10,7 +10,7 @@ from numba import extending, types
 from numba.core import event
 from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUContext
 from numba.core.datamodel import DataModelManager, PrimitiveModel
@@ -72,6 +72,18 @@ def assemble(function: ir.Function) -> int:
     return library.get_pointer_to_function(function.name)
 
 
+class _QuickFlags(Flags):
+    """Numba hashes and compares its flags at each look-up, which took a sixth of the compile."""
+
+    _hash = hash(Flags())  # it is of the options' names alone
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return (isinstance(other, Flags) and self._values == other._values) or super().__eq__(other)
+
+
 class Outermost(Compiler):
     """The compiler of a function that Python calls."""
 
@@ -86,6 +98,7 @@ class Inlined(Compiler):
 
     def __init__(self, typing: object, target: CPUContext, _: object, *rest: object) -> None:
         super().__init__(typing, target, _Unfinished(target.codegen(), "inlined"), *rest)
+        self.state.flags = _QuickFlags(self.state.flags)
 
 
 class Reference(Type):
