@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 from scipy import linalg, stats
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 
 import sdelab as sl
 from sdelab.exact import distribution, exit_times, quasi_stationary, stationary
@@ -117,6 +117,19 @@ def test_a_quasi_stationary_law_that_a_steady_drift_holds():
 def test_a_narrow_law_does_not_step_over_a_bump():
     law = distribution(sde("dX = 1/(1 + exp(-((X - 3)/0.1)^2)) dt + 1e-3 dW"), 10)
     assert law.mean("X") == approx(10 - 0.1 * np.pi**0.5, rel=law.error)  # t is the integral of 1/f
+    assert law.error <= 1e-4
+
+
+def test_a_large_population_is_followed_all_the_way_to_its_capacity():
+    def cumulants(_, k):  # the fifth is too small to matter
+        k1, k2, k3, k4 = k
+        crowding = [k1**2 + k2, 2 * (2 * k1 * k2 + k3), 3 * (2 * k1 * k3 + 2 * k2**2 + k4)]
+        crowding.append(4 * (2 * k1 * k4 + 6 * k2 * k3))
+        return np.arange(1, 5) * k - np.array(crowding) / 1e5 + [0, k1, 3 * k2, 6 * k3]
+
+    exact = solve_ivp(cumulants, (0, 8), [1000, 0, 0, 0], rtol=1e-10, atol=1e-6).y[:2, -1]
+    law = distribution(sde("dX = X*(1 - X/1e5) dt + sqrt(X) dW", 1000), 8)
+    assert [law.mean("X"), law.var("X")] == approx(exact, rel=law.error)
     assert law.error <= 1e-4
 
 

@@ -30,6 +30,7 @@ _BENT = 2  # a normal law that has bent so much tells nothing more of the true o
 _FORGOTTEN = 11.5  # factors of e by which a disturbance fades before it no longer counts
 _BLUR = 1e-10  # the width that the start is given, relative to the size of each variable
 _EARLY = 1e-12  # a stretch's last pose is dated so much early, to come before any event
+_STABLE = 6  # the most that DOP853 bears of a step times a rate of decay
 _STEPS = 3000  # the most in one stretch of time
 
 
@@ -58,6 +59,7 @@ class Change(NamedTuple):
     blur: np.ndarray
     p: np.ndarray
     widening: np.ndarray  # by fresh noise, in units of the frame
+    damping: float  # the fastest rate at which noise flattens a ripple
 
 
 def head_start(diffusion: Diffusion, end: float) -> Diffusion:
@@ -182,6 +184,9 @@ class Frame:
         while pose.time < stretch.late:
             scale, (solver, unpack) = pose.sd, self._solver(pose, stretch, longest)
             for _ in range(_STEPS if np.isinf(longest) else 30):
+                if len(pose.p):  # the solver would not see ripples grow until they spoil the frame
+                    damping = self._change(pose, stretch.at(pose.time)).damping
+                    solver.max_step = np.fmin(longest, _STABLE / damping)
                 if solver.step() is not None:
                     return
                 ahead = unpack(solver.t, solver.y)
@@ -236,7 +241,7 @@ class Frame:
 
         def slope(t: float, state: np.ndarray) -> np.ndarray:
             pose = unpack(t, state)
-            centre, shape, blur, p, _ = self._change(pose, stretch.at(pose.time))
+            centre, shape, blur, p, *_ = self._change(pose, stretch.at(pose.time))
             if alone:
                 shape = shape @ pose.shape.T + pose.shape @ shape.T
             return np.concatenate([centre, shape, blur, p], axis=None)
@@ -279,7 +284,8 @@ class Frame:
             flux = [b * pose.p - self._divergence(row * pose.p) / 2 for b, row in zip(drift, noise)]
             change = -self._divergence(np.array(flux))
         stretching = slope + pose.shape @ widening
-        return Change(speed, stretching, slope @ inverse @ pose.blur, change, widening)
+        damping = (np.pi / self.gap) ** 2 * np.trace(noise).max() / 2
+        return Change(speed, stretching, slope @ inverse @ pose.blur, change, widening, damping)
 
     def _divergence(self, field: np.ndarray) -> np.ndarray:
         first, *second = field.reshape(self.d, len(self.axis), -1)
