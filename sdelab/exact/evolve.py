@@ -120,7 +120,8 @@ def project(
     """
     if (late := times > 300 * times[0]).any():
         return np.vstack([project(chain, p, times[at], watch, tolerance) for at in (~late, late)])
-    if abs(chain.rates).sum(axis=1).max() * times[-1] < _STIFF:
+    tangled = chain.width > 2 and chain.rates.nnz > 9 * chain.n  # so its factors are dear
+    if abs(chain.rates).sum(axis=1).max() * times[-1] < _STIFF * (5 if tangled else 1):
         from scipy.integrate import solve_ivp
 
         forward, accuracy = _forward(chain), {"rtol": tolerance, "atol": tolerance / len(p)}
@@ -140,7 +141,7 @@ def project(
         return _advance_in_turn(small[:-1], times / shift) @ seen
     # No small basis holds a law that travels many times its own width.
     hopeless = TooLarge("The law moves too fast for its width to be followed. Use sl.simulate.")
-    if chain.width > 2 and chain.rates.nnz > max(9 * chain.n, 200_000):
+    if tangled and chain.rates.nnz > 200_000:
         raise hopeless  # with so many kinds of jump, each length of step would take many seconds
     rows = _march(chain, p, times, watch, times[-1] / 16)
     for steps in 2 ** np.arange(5, 13):
