@@ -133,6 +133,16 @@ def test_a_large_population_is_followed_all_the_way_to_its_capacity():
     assert law.error <= 1e-4
 
 
+def test_a_large_epidemic_is_followed_round_its_peak():
+    sir = sl.Reactions("S + I -> 2 I ; 2*S*I/1e5 \n I -> 0 ; I", {"S": 99_000, "I": 1000})
+    law = distribution(sir.langevin(), 6)
+    assert law.error <= 1e-3
+    run = sl.simulate(sir, 6, method="gillespie", paths=2000, times=[6], seed=1)
+    for name in "SI":
+        assert run[name].mean() == approx(law.mean(name), abs=4 * (law.var(name) / 2000) ** 0.5)
+        assert run[name].var() == approx(law.var(name), rel=4 * (2 / 2000) ** 0.5)
+
+
 def test_variance_that_leaves_the_grid_counts_in_the_error():
     with warnings.catch_warnings(action="ignore"):
         law = distribution(sde("dX = X dt + X dW", 1), 3)

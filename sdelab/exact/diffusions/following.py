@@ -25,6 +25,7 @@ from sdelab.solvers.methods.ode import LSODA_LOCK
 # By the number of free variables: points along an axis, and the travel that a grid finds easy.
 _POINTS, _NEAR = {1: 63, 2: 47}, {1: 10, 2: 4}
 _REACH, _CLEAR = 10, 8  # in standard deviations: of the points, and from an obstacle
+_ROOMY = 95, 18  # the points and the reach for a law of two variables that has curled
 _RENEWALS = 1e5  # times that noise may renew the law before its far tails could matter
 _BENT = 2  # a normal law that has bent so much tells nothing more of the true one
 _FORGOTTEN = 11.5  # factors of e by which a disturbance fades before it no longer counts
@@ -64,7 +65,8 @@ class Change(NamedTuple):
 
 def head_start(diffusion: Diffusion, end: float) -> Diffusion:
     """The same process, begun at the last time up to `end` to which a frame can follow it."""
-    frame, d = Frame(diffusion, end), len(diffusion.free)
+    d = len(diffusion.free)
+    frame = Frame(diffusion, end, _POINTS[d], _REACH)
     with LSODA_LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         course, bends, faded = frame.scout()
         times, centres, shapes, *_ = map(np.array, zip(*course))
@@ -77,7 +79,12 @@ def head_start(diffusion: Diffusion, end: float) -> Diffusion:
         normal = slight & (lasting.cumsum() < AIM[d] / 5)
         last = course[normal.sum() - 1]._replace(p=frame.normal)
         if not normal.all() and travel[-1] > _NEAR[d]:
-            last = frame.follow(last, arrival=times[travel.searchsorted(travel[-1] - 2)])
+            arrival = times[travel.searchsorted(travel[-1] - 2)]
+            last = frame.follow(last, arrival)
+            if d == 2 and travel[-1] - np.interp(last.time, times, travel) > _NEAR[d]:
+                roomy = Frame(diffusion, end, *_ROOMY)
+                p = frame.density(last, roomy.axis).ravel() * roomy.gap**d
+                frame, last = roomy, roomy.follow(last._replace(p=p), arrival)
     # A grid must resolve the law that it is handed, which is a burden if that is still narrow.
     enough = _NEAR[d] * (1 if last.time > end / 5 else 3)
     helps = last.time == end or np.interp(last.time, times, travel) > enough
@@ -98,13 +105,13 @@ def _root(cov: np.ndarray) -> np.ndarray:
 class Frame:
     """The points y, and the equations for the frame and for the chances at its points."""
 
-    def __init__(self, diffusion: Diffusion, end: float) -> None:
+    def __init__(self, diffusion: Diffusion, end: float, points: int, reach: float) -> None:
         self.diffusion, self.end, self.d = diffusion, end, len(diffusion.free)
-        self.axis, self.gap = np.linspace(-_REACH, _REACH, _POINTS[self.d], retstep=True)
+        self.axis, self.gap = np.linspace(-reach, reach, points, retstep=True)
         self.y = np.reshape(np.meshgrid(*[self.axis] * self.d, indexing="ij"), (self.d, -1))
         self.normal = np.exp(-(self.y**2).sum(axis=0) / 2)
         self.normal /= self.normal.sum()
-        self.rim = np.abs(self.y).max(axis=0) == _REACH
+        self.rim = np.abs(self.y).max(axis=0) == reach
         waves = 2 * np.pi * np.fft.fftfreq(len(self.axis), self.gap)
         self.derivative = linalg.circulant(np.fft.ifft(1j * waves).real)
         f, a = diffusion.coefficients(diffusion.start[None], {"t": end / 2})
@@ -140,24 +147,29 @@ class Frame:
 
     def follow(self, pose: Pose, arrival: float) -> Pose:
         """The last pose that holds the law. A long stay after its `arrival` is left to a grid."""
+        most = min(_STEPS / 5, 1.5e6 / len(pose.p))  # a few seconds' worth
         for steps, (pose, _) in enumerate(self._walk(pose)):  # noqa: B020
-            if steps > _STEPS / 5 or (steps > 100 and pose.time > arrival):
+            if steps > most or (steps > 100 and pose.time > arrival):
                 break
         return pose
 
-    def onset(self, pose: Pose) -> Onset:
-        """The law, with its density at any points from Fourier's interpolation and a spline's."""
-        finer = np.linspace(-_REACH, _REACH, 4 * len(self.axis) - 3)
-        spread = np.sinc((finer[:, None] - self.axis) / self.gap) / self.gap
+    def density(self, pose: Pose, axis: np.ndarray) -> np.ndarray:
+        """The density in y at other points along each axis, by Fourier's interpolation."""
+        spread = np.sinc((axis[:, None] - self.axis) / self.gap) / self.gap
         values = spread @ pose.p.reshape(len(self.axis), -1)
-        values = values @ spread.T if self.d == 2 else values[:, 0]
+        return values @ spread.T if self.d == 2 else values[:, 0]
+
+    def onset(self, pose: Pose) -> Onset:
+        """The law, with its density at any points from a spline."""
+        reach = self.axis[-1]
+        values = self.density(pose, np.linspace(-reach, reach, 4 * len(self.axis) - 3))
         ripples = max(-2 * values.min(), 0)
         dropped = pose.p * (pose.p < ripples * self.gap**self.d)
         volume = abs(np.linalg.det(pose.shape))
 
         def at(points: np.ndarray) -> np.ndarray:
             y = np.linalg.solve(pose.shape, (points - pose.centre).T)
-            found = ndimage.map_coordinates(values, 4 * (y + _REACH) / self.gap, order=5)
+            found = ndimage.map_coordinates(values, 4 * (y + reach) / self.gap, order=5)
             return found * (found > ripples) / volume
 
         return Onset(pose.time, at, float(np.abs(self.y**2 @ dropped).max()))
