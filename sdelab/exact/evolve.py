@@ -5,22 +5,32 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import expm
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import SuperLU, splu
 from scipy.special import gammaln, xlogy
 
 from sdelab.exact.chain import WIDE, Chain, Links, TooLarge
-from sdelab.exact.linear import Solve, factorise
+from sdelab.exact.krylov import (
+    ABOVE,
+    BASIS,
+    BELOW,
+    EXHAUSTED,
+    POLES,
+    advance,
+    advance_in_turn,
+    arnoldi,
+    errors,
+    powers,
+)
+from sdelab.exact.linear import factorise
 from sdelab.guards import SdelabError, limits
 from sdelab.progress import progress_bar
 
-_BASIS = 60  # the most vectors in a Krylov step
 _LADDER = 2.0 ** np.arange(1, 8.1, 0.5)  # the lengths that it tries, in implicit Euler steps
 _STIFF = 1500  # jumps out of the busiest state, past which explicit steps are too dear
-_TOLERANCE, _EXHAUSTED = 1e-11, 1e-14
-# The (3, 4) Padé approximation to exp(z), which vanishes at infinity.
-_ABOVE, _BELOW = [4, 60, 360, 840], [1, -16, 120, -480, 840]
-_ZEROS, _POLES = np.roots(_ABOVE), np.roots(_BELOW)
+_HOPELESS = "The law moves too fast for its width to be followed. Use sl.simulate."
+_TOLERANCE = 1e-11
 
 Steps = Iterator[tuple[float, np.ndarray, np.ndarray]]
 
@@ -91,8 +101,8 @@ def _krylov(chain: Chain, p: np.ndarray, times: np.ndarray, watch: sparse.csr_ar
         ahead = times[times > now]
         ends = np.unique(np.minimum(np.append(now + shift * _LADDER, ahead[0]), times[-1]))
         ends = ends[ends <= now + shift * _LADDER[-1]]
-        for basis, small in _arnoldi(solve, shift, p):
-            good = _errors(basis, small, (ends - now) / shift) * np.linalg.norm(p) < _TOLERANCE
+        for basis, small in arnoldi(solve, shift, p):
+            good = errors(basis, small, (ends - now) / shift) * np.linalg.norm(p) < _TOLERANCE
             # A step may end anywhere, but must be right at each output time that it passes.
             good &= np.cumsum(~good & (ends >= ahead[0])) == 0
             if good[-1]:
@@ -100,7 +110,7 @@ def _krylov(chain: Chain, p: np.ndarray, times: np.ndarray, watch: sparse.csr_ar
         end = ends[good].max(initial=now)
         if end > now:
             spans = (np.append(ahead[ahead <= end], end) - now) / shift
-            weights = _advance(small[:-1], spans)
+            weights = advance(small[:-1], spans)
             weights /= weights @ basis.sum(axis=1, keepdims=True)  # probabilities sum to 1
             p = weights[-1] @ basis
             yield end, np.maximum(p, 0), weights[:-1] @ (watch @ basis.T).T
@@ -121,28 +131,23 @@ def project(
     if (late := times > 300 * times[0]).any():
         return np.vstack([project(chain, p, times[at], watch, tolerance) for at in (~late, late)])
     tangled = chain.width > 2 and chain.rates.nnz > 9 * chain.n  # so its factors are dear
-    if abs(chain.rates).sum(axis=1).max() * times[-1] < _STIFF * (5 if tangled else 1):
-        from scipy.integrate import solve_ivp
-
-        forward, accuracy = _forward(chain), {"rtol": tolerance, "atol": tolerance / len(p)}
-        laws = solve_ivp(lambda _, p: forward @ p, (0, times[-1]), p, "DOP853", times, **accuracy).y
-        return (laws if watch is None else watch @ laws).T
+    if abs(chain.rates).sum(axis=1).max() * times[-1] < _STIFF * (30 if tangled else 1):
+        return np.array([*_multiply_out(_forward(chain), p, times, watch, tolerance)])
     shift, norm = np.sqrt(times[0]) * np.sqrt(times[-1]) / 14, np.linalg.norm(p)
     solve = factorise(chain.rates, np.full(len(p), 1 / shift), chain.width)
     probes = np.unique(times[np.geomspace(1, len(times), 5).round().astype(int) - 1]) / shift
-    for basis, small in _arnoldi(solve, shift, p, _BASIS if chain.width < 2 else 2 * _BASIS):
+    for basis, small in arnoldi(solve, shift, p, BASIS if chain.width < 2 else 2 * BASIS):
         seen = norm * (basis if watch is None else (watch @ basis.T).T)
-        change = _advance(small[:-1], probes)
-        if small[-1, -1] >= _EXHAUSTED:
+        change = advance(small[:-1], probes)
+        if small[-1, -1] >= EXHAUSTED:
             faded = np.abs(norm * change @ basis.sum(axis=1) - p.sum()).max()
-            change[:, :-5] -= _advance(small[:-6, :-5], probes)
+            change[:, :-5] -= advance(small[:-6, :-5], probes)
             if not np.abs(change @ seen).sum(axis=1).max() + 1e-3 * faded < tolerance:
                 continue
-        return _advance_in_turn(small[:-1], times / shift) @ seen
+        return advance_in_turn(small[:-1], times / shift) @ seen
     # No small basis holds a law that travels many times its own width.
-    hopeless = TooLarge("The law moves too fast for its width to be followed. Use sl.simulate.")
     if tangled and chain.rates.nnz > 200_000:
-        raise hopeless  # with so many kinds of jump, each length of step would take many seconds
+        raise TooLarge(_HOPELESS)  # each length of step would take many seconds
     rows = _march(chain, p, times, watch, times[-1] / 16)
     for steps in 2 ** np.arange(5, 13):
         before, rows = rows, _march(chain, p, times, watch, times[-1] / steps)
@@ -150,7 +155,7 @@ def project(
             break
         if np.abs(rows - before).sum(axis=1).max() < 300 * tolerance:  # rows is far better
             return rows
-    raise hopeless
+    raise TooLarge(_HOPELESS)
 
 
 def _forward(chain: Chain) -> sparse.csr_array:
@@ -158,13 +163,40 @@ def _forward(chain: Chain) -> sparse.csr_array:
     return (chain.rates.T - sparse.diags_array(chain.rates.sum(axis=1))).tocsr()
 
 
+def _multiply_out(
+    forward: sparse.csr_array,
+    p: np.ndarray,
+    times: np.ndarray,
+    watch: sparse.csr_array | None,
+    tolerance: float,
+) -> Iterator[np.ndarray]:
+    """The rows of `project`, from polynomials in the matrix, so that nothing is factorised."""
+    now, span = 0.0, times[-1]
+    while now < times[-1]:
+        basis, small, size = powers(forward, p)
+        span, allowed = min(1.5 * span, times[-1] - now), tolerance / times[-1] / size
+        for _ in range(100):
+            weights = expm(span * small)[:, 0]
+            error = np.abs(weights[-1] * basis[-1]).sum()
+            if error < allowed * span and np.abs(weights).sum() < 1e3:  # or else they cancel
+                break
+            span *= 0.7
+        if not error < allowed * span or size > 1e6:
+            raise TooLarge(_HOPELESS)
+        end = times[-1] if span == times[-1] - now else now + span
+        if (passed := times[(now < times) & (times <= end)] - now).size:
+            seen = basis if watch is None else (watch @ basis.T).T
+            yield from (size * np.einsum("k,ki", expm(t * small)[:, 0], seen) for t in passed)
+        now, p = end, size * np.einsum("k,ki", weights, basis)
+
+
 def _march(
     chain: Chain, p: np.ndarray, times: np.ndarray, watch: sparse.csr_array | None, longest: float
 ) -> np.ndarray:
     """Even steps of the Padé approximation, as partial fractions. Their order is seven."""
     forward = _forward(chain).tocsc()
-    poles = _POLES[_POLES.imag > 0]
-    residues = np.polyval(_ABOVE, poles) / np.polyval(np.polyder(_BELOW), poles)
+    poles = POLES[POLES.imag > 0]
+    residues = np.polyval(ABOVE, poles) / np.polyval(np.polyder(BELOW), poles)
 
     @lru_cache(maxsize=2)
     def factors(dt: float) -> list[SuperLU]:
@@ -228,57 +260,3 @@ def integrate(
             f"The rates change too fast to follow near t = {solver.t:g}. Is one infinite there?"
         )
     return solver.y
-
-
-def _arnoldi(
-    solve: Solve, shift: float, p: np.ndarray, most: int = _BASIS
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield a growing orthonormal basis, and the implicit Euler step as a small matrix in it."""
-    basis, small = np.zeros((most + 1, len(p))), np.zeros((most + 1, most))
-    basis[0] = p / np.linalg.norm(p)
-    for m in range(1, most + 1):
-        v = solve(basis[m - 1] / shift, "T")
-        for _ in range(2):  # once more, to undo the rounding of the first pass
-            overlap = basis[:m] @ v
-            v -= overlap @ basis[:m]
-            small[:m, m - 1] += overlap
-        small[m, m - 1] = np.linalg.norm(v)
-        if m % 15 == 0 or small[m, m - 1] < _EXHAUSTED:
-            yield basis[:m], small[: m + 1, :m]
-        basis[m] = v / small[m, m - 1]
-
-
-def _errors(basis: np.ndarray, small: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """How much the last three vectors of the basis still change the answer after each span."""
-    if small[-1, -1] < _EXHAUSTED:
-        return np.zeros(len(spans))
-    change = _advance(small[:-1], spans)
-    mass = basis.sum(axis=1)
-    leaked = np.abs(change @ mass - mass[0])  # two answers could agree by both fading away
-    change[:, :-3] -= _advance(small[:-4, :-3], spans)
-    return np.abs(change).max(axis=1) + 1e-6 * leaked
-
-
-def _advance(small: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """The weights of the basis after each span, or NaN where they blow up."""
-    rows = [_exponential(small, span)[:, 0] for span in spans]
-    return np.where(np.abs(rows) < 1e100, rows, np.nan)
-
-
-def _advance_in_turn(small: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """The same, from each span to the next, so that even gaps share one exponential."""
-    step = lru_cache(maxsize=8)(lambda gap: _exponential(small, gap))
-    rows = [np.eye(len(small))[0]]
-    for gap in np.diff(spans, prepend=0):
-        rows.append(step(float(f"{gap:.12g}")) @ rows[-1])
-    return np.array(rows[1:])
-
-
-def _exponential(small: np.ndarray, span: float) -> np.ndarray:
-    """exp(span (1 - 1/small)), without inverting `small`."""
-    z, step = span / 512 * (small - np.eye(len(small))), 4 * small
-    for zero, pole in zip(_ZEROS, _POLES):
-        step = np.linalg.solve(z - pole * small, (z - zero * small) @ step)
-    step = np.linalg.solve(z - _POLES[-1] * small, step).real
-    with np.errstate(all="ignore"):
-        return np.linalg.matrix_power(step, 512)

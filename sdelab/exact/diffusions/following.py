@@ -133,14 +133,15 @@ class Frame:
         """
         blur = np.diag(_BLUR * self.size)
         course, bends, fading = [Pose(0.0, self.diffusion.start, blur, blur)], [0.0], [0.0]
-        renewals = 0.0
+        renewals = bent = 0.0
         for pose, now in self._walk(course[0]):
             change = self._change(pose._replace(p=self.normal), now)
             dt = max(pose.time * (1 - 2 * _EARLY) - course[-1].time, 0)
             rates = np.linalg.eigvalsh(change.widening)
-            if (renewals := renewals + dt * rates[-1]) > _RENEWALS or sum(bends) > _BENT:
+            if (renewals := renewals + dt * rates[-1]) > _RENEWALS or bent > _BENT:
                 break
             bends.append(dt * np.abs(change.p).sum())
+            bent += bends[-1]
             fading.append(dt * rates[0])
             course.append(pose)
         return course, np.array(bends), np.cumsum(fading)
