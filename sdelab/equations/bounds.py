@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from sdelab.equations.arithmetic import Arithmetic, Number, Values
-from sdelab.equations.evaluate import fold_of, walk
+from sdelab.equations.evaluate import fold_of, has_guard, walk
 from sdelab.equations.expressions import STEPS, SWITCHES, Hill, Mod, condition_of, is_divisor
 
 
@@ -148,7 +148,7 @@ class Bounds:
         above = [self(fixed), *(self(f) for f in moving if not is_divisor(f))]
         below = [self._inverse(f) for f in moving if is_divisor(f)]
         span = reduce(self._times, above + below)
-        if not below and not any(f.has(sp.Piecewise, sp.log) for f in factors):
+        if not below and not has_guard(factors):
             return span
         off = reduce(or_, [(low >= 0) & (high <= 0) for low, high in above])  # as in `walk`
         return Span(*(xp.where(off, 0.0, end) for end in span))

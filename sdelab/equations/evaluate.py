@@ -32,7 +32,8 @@ def names_in(expression: sp.Basic) -> list[str]:
 
 
 @lru_cache(_KEPT)
-def _has_guard(factors: tuple[sp.Expr, ...]) -> bool:
+def has_guard(factors: tuple[sp.Expr, ...]) -> bool:
+    """Whether a zero among these factors switches their whole product off."""
     return any(factor.has(sp.Piecewise, sp.log) for factor in factors)
 
 
@@ -195,7 +196,7 @@ def _quotient(factors: tuple[sp.Expr, ...], go: _Go, xp: Arithmetic) -> Number:
         else:
             above.append(go(factor))
     top = reduce(mul, above or [xp.float64(1)])
-    if _has_guard(factors):
+    if has_guard(factors):
         # A zero switches the whole term off: (t > 5)*sqrt(t - 5) at t = 1, X*log(X) at X = 0.
         top = xp.where(reduce(or_, [value == 0 for value in above], xp.bool_(False)), 0.0, top)
     # 0/0 is 0, so that a rate such as S*I/(S + I) is still zero when everybody is gone.

@@ -24,6 +24,7 @@ from sdelab.exact.krylov import (
     powers,
 )
 from sdelab.exact.linear import factorise
+from sdelab.exact.timeline import within
 from sdelab.guards import SdelabError, limits
 from sdelab.progress import progress_bar
 
@@ -231,8 +232,7 @@ def integrate(
 
     @lru_cache(maxsize=4)
     def rates(t: float) -> np.ndarray:
-        margin = min(2e-13 * end, (end - start) / 4)  # a switch at either end is not ours
-        return links(min(max(t, start + margin), end - margin)).rates
+        return links(within(t, start, end)).rates
 
     _, sources, targets = links((start + end) / 2)
     each, shape = np.arange(len(sources)), (len(sources), len(p))

@@ -73,3 +73,9 @@ def pieces(
         found = [find(timed, params, start, end) for find in (switch_times, knots)]
         cuts = np.unique(np.concatenate([cuts, *found]))
     return [(a, b) for a, b in pairwise(cuts.tolist()) if b - a > 1e-14 * b]
+
+
+def within(t: float, early: float, late: float) -> float:
+    """The nearest time to t inside a piece, clear of a switch at either end."""
+    margin = min(2e-13 * late, (late - early) / 4)
+    return min(max(t, early + margin), late - margin)

@@ -16,7 +16,7 @@ from sdelab.equations.evaluate import evaluate
 from sdelab.equations.expressions import TIME, Draw, Mod, symbol
 from sdelab.equations.reactions import Reactions
 from sdelab.equations.sde import SDE
-from sdelab.exact.timeline import check_timing, moments, pieces
+from sdelab.exact.timeline import check_timing, moments, pieces, within
 from sdelab.exact.truncation import Bounds, Until
 from sdelab.guards import SdelabError
 
@@ -56,8 +56,7 @@ class Stretch(NamedTuple):
 
     def at(self, t: float) -> Now:
         """The parameters and the time. A switch at either end is not ours."""
-        margin = min(2e-13 * self.late, (self.late - self.early) / 4)
-        return self.params | {TIME.name: min(max(t, self.early + margin), self.late - margin)}
+        return self.params | {TIME.name: within(t, self.early, self.late)}
 
 
 class Diffusion:
@@ -122,7 +121,7 @@ class Diffusion:
         variables = zip(self.model.variables, (self.offset + z @ self.lift).T)
         return {TIME.name: 0.0, **self.model.params, **(now or {}), **dict(variables)}
 
-    @cached_property
+    @property
     def range(self) -> np.ndarray:
         """Two rows: the lower and the upper edge of each free variable."""
         return np.array([[edge.at for edge in pair] for pair in self.edges]).T
@@ -338,7 +337,7 @@ class Diffusion:
     def _line(self, i: int, at: float) -> np.ndarray:
         """Points across the other variable's range with this one at `at`, once an instant."""
         steps = np.outer([-100, -3, -0.7, -0.1, 0, 0.1, 0.7, 3, 100], np.abs(self.start) + 1)
-        low, high = np.array([[edge.at for edge in pair] for pair in self.edges]).T
+        low, high = self.range
         points = self.start + steps.clip(0.99 * (low - self.start), 0.99 * (high - self.start))
         points[:, i] = at
         return np.repeat(points, len(self._instants[TIME.name]), axis=0)

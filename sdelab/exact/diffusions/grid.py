@@ -97,7 +97,7 @@ class Grid:
     def met(self) -> np.ndarray:
         """For each condition, the nodes that meet it or touch a place that does."""
         met = self.diffusion.meets(self.points)
-        low, high = np.array([[edge.at for edge in pair] for pair in self.diffusion.edges]).T
+        low, high = self.diffusion.range
         # An open edge may be an exit, which lies just beyond it. No path passes any other.
         for i, pair in enumerate(self.diffusion.edges):
             low[i], high[i] = (

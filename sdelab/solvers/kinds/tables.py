@@ -7,7 +7,7 @@ from itertools import chain
 import sympy as sp
 
 from sdelab.equations.arithmetic import Number
-from sdelab.equations.evaluate import walk
+from sdelab.equations.evaluate import names_in, walk
 from sdelab.equations.expressions import is_divisor, is_general_power
 from sdelab.solvers.engine import layout as at
 from sdelab.solvers.step import Move
@@ -22,7 +22,7 @@ def tabled_terms(system: System) -> list[tuple[sp.Expr, str]]:
     shared = set(system.params) - set(system.own)
 
     def search(term: sp.Basic) -> Iterator[tuple[sp.Expr, str]]:
-        changing = [symbol.name for symbol in term.free_symbols if symbol.name not in shared]
+        changing = [name for name in names_in(term) if name not in shared]
         if len(changing) != 1 or not isinstance(term, sp.Expr) or is_divisor(term):
             yield from chain(*map(search, term.args))
         elif changing[0] in system.variables and term.find(is_general_power):
